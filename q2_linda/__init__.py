@@ -1,0 +1,28 @@
+"""LinDA differential abundance. Importing this package loads neither QIIME 2 nor numpy."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from q2_linda.engine.errors import LindaError, LindaWarning
+
+if TYPE_CHECKING:
+    from q2_linda.engine.analysis import linda
+    from q2_linda.engine.result import LindaResult
+
+__version__ = "2026.12.0"
+__all__ = ["LindaError", "LindaResult", "LindaWarning", "__version__", "linda"]
+
+# Every `qiime` command imports every plugin, so the engine loads on first use.
+_LAZY = {"linda": "q2_linda.engine.analysis", "LindaResult": "q2_linda.engine.result"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LAZY:
+        return getattr(import_module(_LAZY[name]), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,136 @@
+"""LinDA from start to end. `docs/method.md` defines each step."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from q2_linda.engine import tables
+from q2_linda.engine.blocks import single_threaded_blas
+from q2_linda.engine.caveats import discovery_caveats, study_caveats
+from q2_linda.engine.comparisons import model_comparisons
+from q2_linda.engine.filtering import require_features
+from q2_linda.engine.options import Options
+from q2_linda.engine.procedures import procedure
+from q2_linda.engine.result import LindaResult, announce
+from q2_linda.engine.study import prepare_study
+from q2_linda.engine.zeros import depth_p_values, plan_preparation
+
+
+def linda(
+    table: Any,
+    metadata: pd.DataFrame,
+    formula: str,
+    *,
+    reference_levels: Iterable[str] | Mapping[str, str] | None = None,
+    min_depth: float = Options.min_depth,
+    min_prevalence: float = Options.min_prevalence,
+    min_mean_abundance: float = Options.min_mean_abundance,
+    min_max_abundance: float = Options.min_max_abundance,
+    winsor_quantile: float = Options.winsor_quantile,
+    data_type: str = Options.data_type,
+    zero_handling: str = Options.zero_handling,
+    pseudocount: float = Options.pseudocount,
+    depth_p_threshold: float = Options.depth_p_threshold,
+    standardize: bool = Options.standardize,
+    inference: str = Options.inference,
+    p_adjust_method: str = Options.p_adjust_method,
+    alpha: float = Options.alpha,
+    threads: int | str = Options.threads,
+) -> LindaResult:
+    """Test each feature for differential abundance with LinDA (Zhou et al. 2022).
+
+    Parameters
+    ----------
+    table
+        Counts or proportions: a `biom.Table`, or a dense or sparse DataFrame with samples as rows.
+    metadata
+        A DataFrame indexed by sample ID. Numeric columns are numbers, and all others are factors.
+    formula
+        The model in lme4's notation, such as `"treatment * visit + age + (1 | subject)"`.
+    reference_levels
+        `column::level` entries. By default, a factor's reference is first in natural order.
+    min_depth
+        Drop samples whose total is lower.
+    min_prevalence
+        Drop features present in a smaller share of the kept samples.
+    min_mean_abundance, min_max_abundance
+        Drop features whose mean, or largest, proportion is lower.
+    winsor_quantile
+        Cap each feature's proportions at this quantile. 1 turns winsorization off.
+    data_type
+        `counts`, `proportions`, or `auto`: counts when every value is whole.
+    zero_handling
+        For counts: `pseudocount`, `imputation`, or `adaptive`, which imputes when depth is
+        associated with a coefficient at p <= `depth_p_threshold`.
+    pseudocount
+        What `pseudocount` zero handling adds to every count.
+    standardize
+        Centre and scale numeric columns, so that their effects are per standard deviation.
+    inference
+        `published`, or `calibrated` for stricter error control than the paper's.
+    p_adjust_method
+        `BH`, `BY`, `holm`, `hochberg`, `hommel`, `bonferroni` or `none`.
+    alpha
+        The q-value up to which a result counts as significant.
+    threads
+        Threads for mixed models; 0 or `"auto"` uses every core. Results do not depend on it.
+
+    Raises
+    ------
+    LindaError
+        If the input cannot be analysed. Caveats are raised as `LindaWarning` and kept in the
+        result. The arguments are never changed.
+    """
+    given = locals()
+    options = Options.checked(**{name: given[name] for name in Options.__dataclass_fields__})
+    with single_threaded_blas():
+        result = _analyse(table, metadata, formula, options)
+    announce(result.warnings)
+    return result
+
+
+def _analyse(table: Any, metadata: pd.DataFrame, formula: str, options: Options) -> LindaResult:
+    # Match, filter and winsorize the table, and build the model for the samples that remain.
+    study = prepare_study(table, metadata, formula, options)
+    filtered, design = study.filtered, study.model.design
+
+    # The depth that remains chooses the zero handling; the depth as sequenced may earn a warning.
+    depth_p = input_depth_p = np.ones(1)
+    if study.counts:
+        depths = np.array([filtered.depths, filtered.input_depths[filtered.samples.kept]])
+        depth_p, input_depth_p = depth_p_values(study.model, depths)
+    preparation = plan_preparation(study, depth_p, len(metadata))
+
+    # Fit the CLR abundances. A feature whose fit fails stays out of the mode and the adjustment.
+    fitted, fit_caveats = procedure(options.inference).fit(study, preparation.zero_handling)
+    features, fitted_rows = filtered.features, filtered.features.kept
+    features.drop(fitted.failures != "", fitted.failures[fitted.failures != ""])
+    require_features(features, "Check that the samples are not copies, or simplify the formula.")
+    tested = features.ids[features.kept]
+
+    # Remove the bias, and test.
+    planned = model_comparisons(design)
+    coefficients, comparisons = tables.coefficient_table(fitted.fit, tested, planned, options)
+    global_tests = tables.joint_table(fitted.fit, tested, tables.term_hypotheses(design), options)
+
+    return LindaResult(
+        coefficients=coefficients,
+        global_tests=global_tests,
+        features=tables.feature_table(study, fitted, fitted_rows),
+        samples=tables.sample_table(study),
+        comparisons=comparisons,
+        warnings=(
+            *study_caveats(study, fitted, input_depth_p),
+            *fit_caveats,
+            *discovery_caveats(coefficients, comparisons, options),
+        ),
+        preparation=preparation,
+        options=options,
+        design=design,
+        fit=fitted.fit,
+        tested_features=tested,
+    )

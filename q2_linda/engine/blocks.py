@@ -1,0 +1,107 @@
+"""Work through features a block at a time: bounded memory, threads and a progress bar.
+
+Blocks never depend on the number of threads, so neither do results.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from functools import cache
+from typing import IO, Any, Callable, TypeVar
+
+import numpy as np
+from scipy import sparse
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+
+#: An array of this many numbers stays in the processor's cache.
+BLOCK_CELLS = 2**16
+_SECONDS_BEFORE_PROGRESS = 1.5
+
+
+def even_blocks(n_rows: int, size: int) -> list[slice]:
+    """Cut rows into equal blocks of at most `size`."""
+    count = -(-n_rows // max(1, size))
+    return [slice(n_rows * i // count, n_rows * (i + 1) // count) for i in range(count)]
+
+
+def sparse_blocks(values: sparse.csr_matrix) -> Iterator[tuple[slice, slice]]:
+    """Yield the rows, and the stored cells, of blocks that fit the cache."""
+    starts = values.indptr
+    n_rows = values.shape[0]
+    # Counting each row as some cells keeps blocks of nearly empty rows small too.
+    weight = starts + np.arange(n_rows + 1) * 16
+    edges = np.unique([*np.searchsorted(weight, np.arange(0, weight[-1], BLOCK_CELLS)), n_rows])
+    for first, last in zip(edges[:-1].tolist(), edges[1:].tolist()):
+        yield slice(first, last), slice(int(starts[first]), int(starts[last]))
+
+
+def reduce_rows(reduction: np.ufunc, data: np.ndarray, indptr: np.ndarray) -> np.ndarray:
+    """Reduce the cells of each row of a block that starts at `indptr[0]`. An empty row gives 0."""
+    filled = np.diff(indptr) > 0
+    reduced = np.zeros(len(filled))
+    reduced[filled] = reduction.reduceat(data, indptr[:-1][filled] - indptr[0])
+    return reduced
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def single_threaded_blas() -> Any:
+    """A context in which `threads` alone decides how many cores are used."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def map_blocks(work: Callable[[slice], T], blocks: Sequence[slice], threads: int) -> list[T]:
+    """Apply `work` to each block of features. `threads=0` uses every core."""
+    if len(blocks) == 1:
+        return [work(blocks[0])]
+    from tqdm import tqdm
+
+    with ExitStack() as stack:
+        results: Iterable[T] = map(work, blocks)
+        if threads != 1:
+            pool = ThreadPoolExecutor(min(threads or _usable_cores(), len(blocks)))
+            # On Ctrl-C, wait only for the blocks under way.
+            stack.callback(pool.shutdown, cancel_futures=True)
+            results = pool.map(work, blocks)
+        terminal = _terminal(stack)
+        if terminal is None:
+            return list(results)
+        bar = tqdm(
+            total=blocks[-1].stop,
+            desc="LinDA",
+            unit=" features",
+            file=terminal,
+            delay=_SECONDS_BEFORE_PROGRESS,
+            leave=False,
+        )
+        stack.enter_context(bar)
+        done = []
+        for block, result in zip(blocks, results):
+            done.append(result)
+            bar.update(block.stop - block.start)
+        return done
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _terminal(stack: ExitStack) -> IO[str] | None:
+    with suppress(AttributeError, OSError, ValueError):
+        if sys.stderr.isatty():
+            return sys.stderr
+        # Without --verbose, q2cli sends stderr to a log file although a person is waiting.
+        if "q2cli" in sys.modules and os.tcgetpgrp(0) == os.getpgrp():
+            return stack.enter_context(open(os.ttyname(0), "w"))
+    return None

@@ -1,0 +1,64 @@
+"""What a fitted model keeps: enough to test any contrast without the table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+NO_VARIATION = "no variation left after fitting the formula"
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The fits of m features, with p coefficients each, the intercept first.
+
+    Attributes
+    ----------
+    estimates : (m, p)
+        Before the bias correction.
+    scale : (m,)
+        The residual variance.
+    covariance : (m, p, p), or (1, p, p) where all features share it
+        The covariance of the estimates, divided by `scale`.
+    df_terms : (m, d, p, p), with d = 0 for least squares
+        Satterthwaite's degrees of freedom of a contrast c are given by
+        1 / df = 1 / residual_df + sum over k of (c' df_terms[k] c / c' covariance c)².
+    residual_df
+        Samples minus coefficients.
+    extras
+        Further named arrays, which calibrated inference needs.
+    """
+
+    estimates: np.ndarray
+    scale: np.ndarray
+    covariance: np.ndarray
+    df_terms: np.ndarray
+    residual_df: float
+    extras: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def variance(self, weights: np.ndarray) -> np.ndarray:
+        """The (m, k) variances of k contrasts, given as (k, p) or (m, k, p) weights."""
+        return self.scale[:, None] * _quadratic(weights, self.covariance)
+
+    def df(self, weights: np.ndarray) -> np.ndarray:
+        """The (m, k) degrees of freedom of those contrasts."""
+        variance = _quadratic(weights, self.covariance)
+        excess = np.zeros((len(self.scale), weights.shape[-2]))
+        for k in range(self.df_terms.shape[1]):
+            excess += (_quadratic(weights, self.df_terms[:, k]) / variance) ** 2
+        return self.residual_df / (1 + self.residual_df * excess)
+
+
+def _quadratic(weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    return ((weights @ matrices) * weights).sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The outcome of fitting a table. `fit` holds only the features with no failure."""
+
+    fit: Fit
+    failures: np.ndarray  # for each row of the table, the reason or ""
+    diagnostics: Mapping[str, np.ndarray]  # for each row of the table, columns of `features`

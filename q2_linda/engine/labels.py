@@ -1,0 +1,63 @@
+"""How IDs, column names and levels become text, and how that text is matched and ordered."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+
+
+def as_label(value: object) -> str:
+    """Write a value as a user would: 3.0, which pandas makes of 3 beside a gap, is `3`."""
+    if isinstance(value, (float, np.floating)) and float(value).is_integer() and abs(value) < 1e16:
+        return str(int(value))
+    return str(value)
+
+
+def as_labels(values: Iterable[object]) -> np.ndarray:
+    return np.array([v if type(v) is str else as_label(v) for v in values], dtype=object)
+
+
+def as_number(text: str) -> float | None:
+    try:
+        number = float(text)
+    except ValueError:
+        return None
+    # Python reads "1_2" as twelve; no researcher does.
+    return number if math.isfinite(number) and "_" not in text else None
+
+
+def canonical(text: str) -> str:
+    """Remove differences that cannot be seen: padding, and how accents are encoded."""
+    return unicodedata.normalize("NFC", text).strip()
+
+
+def find_label(typed: str, labels: Iterable[str]) -> str | None:
+    """Find the label that a user means, where that is beyond doubt."""
+    known = list(labels)
+    if typed in known:
+        return typed
+    matches = [label for label in known if canonical(label) == canonical(typed)]
+    if not matches and (number := as_number(typed)) is not None:
+        matches = [label for label in known if as_number(label) == number]
+    return matches[0] if len(matches) == 1 else None
+
+
+def natural_order(labels: Iterable[str]) -> list[str]:
+    """Sort without regard to case, with `day6` before `day11` and numbers by their value."""
+    distinct = sorted(set(labels))
+    if all(as_number(label) is not None for label in distinct):
+        return sorted(distinct, key=float)
+    return sorted(distinct, key=_natural_key)
+
+
+def _natural_key(label: str) -> list[tuple[int, str]]:
+    # Text stands at the even places and digits at the odd ones. Digits compare by length first.
+    pieces = re.split(r"([0-9]+)", label.casefold())
+    return [
+        (len(piece.lstrip("0")), piece.lstrip("0")) if i % 2 else (0, piece)
+        for i, piece in enumerate(pieces)
+    ]

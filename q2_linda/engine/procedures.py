@@ -1,0 +1,42 @@
+"""The inference procedures that the `inference` option chooses between."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Callable, NamedTuple
+
+import numpy as np
+
+from q2_linda.engine import inference
+from q2_linda.engine.clr import clr_transform
+from q2_linda.engine.errors import Caveat
+from q2_linda.engine.fit import Fit, Fitted
+from q2_linda.engine.inference import ContrastTests, JointTests
+
+if TYPE_CHECKING:
+    from q2_linda.engine.study import Study
+
+
+class Procedure(NamedTuple):
+    #: Fit every kept feature of a study, under a rule for zeros.
+    fit: Callable[[Study, str], tuple[Fitted, list[Caveat]]]
+    #: Test each row of the weights alone.
+    contrast_tests: Callable[[Fit, np.ndarray], ContrastTests]
+    #: Test the independent rows of the weights together.
+    joint_tests: Callable[[Fit, np.ndarray], JointTests]
+    #: Turn one family of p-values into q-values, given `p_adjust_method`.
+    adjust: Callable[[np.ndarray, str], np.ndarray]
+
+
+def _fit_published(study: Study, zero_rule: str) -> tuple[Fitted, list[Caveat]]:
+    table, options = study.filtered, study.options
+    clr = clr_transform(table.values, table.depths, zero_rule, options.pseudocount)
+    return study.model.fit(clr, options.threads), []
+
+
+PUBLISHED = Procedure(
+    _fit_published, inference.contrast_tests, inference.joint_tests, inference.adjust
+)
+
+
+def procedure(name: str) -> Procedure:
+    return {"published": PUBLISHED}[name]

@@ -1,0 +1,147 @@
+"""The result of an analysis, and the further tests that it can answer by itself."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from q2_linda.engine.caveats import COMPARISON_CODES, discovery_caveats
+from q2_linda.engine.comparisons import Comparison
+from q2_linda.engine.contrasts import plan_contrast, read_weights
+from q2_linda.engine.design import Design
+from q2_linda.engine.errors import Caveat, LindaWarning
+from q2_linda.engine.fit import Fit
+from q2_linda.engine.options import Options
+from q2_linda.engine.procedures import procedure
+from q2_linda.engine.tables import coefficient_table, joint_table
+from q2_linda.engine.zeros import Preparation
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LindaResult:
+    """What `q2_linda.linda` returns. `docs/results.md` explains every column.
+
+    Attributes
+    ----------
+    coefficients
+        A row for each tested feature and coefficient, without the intercept.
+    global_tests
+        A row for each tested feature and term of two or more coefficients.
+    features, samples
+        A row for each feature and sample of the input table, with the reason for any left out.
+    comparisons
+        What each coefficient compares, and the bias removed from it.
+    warnings
+        Caveats about the data or the design.
+    preparation
+        The data type and the zero handling that were used, and why.
+    options, design, fit
+        The settings and the fitted model. The rows of `fit` are those of `tested_features`.
+    """
+
+    coefficients: pd.DataFrame
+    global_tests: pd.DataFrame
+    features: pd.DataFrame
+    samples: pd.DataFrame
+    comparisons: tuple[Comparison, ...]
+    warnings: tuple[Caveat, ...]
+    preparation: Preparation
+    options: Options
+    design: Design
+    fit: Fit
+    #: The IDs of the tested features, in the order of the rows of `fit`.
+    tested_features: pd.Index
+
+    @property
+    def descriptions(self) -> dict[str, str]:
+        """For each coefficient, a sentence that says what it compares."""
+        return {comparison.name: comparison.description for comparison in self.comparisons}
+
+    def contrast(
+        self,
+        column: str,
+        kind: str = "pairwise",
+        within: str | None = None,
+        order: Iterable[Any] | None = None,
+    ) -> LindaResult:
+        """Compare the levels of a categorical column, each comparison with a mode of its own.
+
+        Parameters
+        ----------
+        column
+            A categorical column among the formula's fixed effects.
+        kind
+            `pairwise` for every pair of levels, or `trend` for the change per step along them.
+        within
+            A column that `column` interacts with: compare at each of its levels. Any other
+            interacting factor is averaged over with equal weights.
+        order
+            The levels to use, first to last. Later levels are compared with earlier ones.
+
+        Returns
+        -------
+        A result whose `coefficients` are the comparisons. `q_value` is adjusted within each, and
+        `q_value_overall` across all of them.
+        """
+        planned, caveats = plan_contrast(self.design, column, kind, within, order)
+        ids, options = self.tested_features, self.options
+        table, comparisons = coefficient_table(self.fit, ids, planned, options)
+        overall = procedure(options.inference).adjust(
+            table["p_value"].to_numpy(), options.p_adjust_method
+        )
+        table.insert(table.columns.get_loc("q_value") + 1, "q_value_overall", overall)
+        caveats += discovery_caveats(table, comparisons, options)
+        announce(caveats)
+        inherited = [caveat for caveat in self.warnings if caveat.code not in COMPARISON_CODES]
+        return dataclasses.replace(
+            self,
+            coefficients=table,
+            global_tests=joint_table(self.fit, ids, {}, options),
+            features=self.features.copy(),
+            samples=self.samples.copy(),
+            comparisons=comparisons,
+            warnings=(*inherited, *caveats),
+        )
+
+    def test(self, weights: pd.DataFrame) -> pd.DataFrame:
+        """Test that several weighted sums of the corrected coefficients are all zero.
+
+        Parameters
+        ----------
+        weights
+            A row for each sum and a column for each coefficient of the model that it uses.
+
+        Returns
+        -------
+        A row for each tested feature, with the columns of `global_tests` but `term`.
+        """
+        hypothesis = {"": read_weights(self.design, weights)}
+        table = joint_table(self.fit, self.tested_features, hypothesis, self.options)
+        return table.drop(columns="term")
+
+    def __repr__(self) -> str:
+        found = self.coefficients[self.coefficients["q_value"] <= self.options.alpha]
+        lines = [
+            f"LindaResult of {self.design.formula}",
+            f"{self.samples['used'].sum():,} of {len(self.samples):,} samples used, "
+            f"{len(self.tested_features):,} of {len(self.features):,} features tested",
+            f"Discoveries at q <= {self.options.alpha:g}:",
+        ]
+        for comparison in self.comparisons:
+            effects = found["log2fc"][found["coefficient"] == comparison.name]
+            lines.append(
+                f"  {comparison.name}: {(effects > 0).sum()} up, {(effects < 0).sum()} down"
+            )
+        return "\n".join([*lines, *(f"Warning: {caveat.message}" for caveat in self.warnings)])
+
+
+def announce(caveats: Iterable[Caveat]) -> None:
+    """Raise caveats as Python warnings, at the line that called the public function."""
+    for caveat in caveats:
+        if not caveat.is_note:
+            warnings.warn(caveat.message, LindaWarning, stacklevel=3)
