@@ -17,11 +17,12 @@ from q2_linda.engine.table import sample_totals, with_data
 
 @dataclass(frozen=True, eq=False)
 class ClrTable:
-    """Cell (i, s) is `excess[i, s] + feature_offset[i] + sample_offset[s]`."""
+    """Cell (i, s) is `excess[i, s] + feature_offset[i] + loading[i] * sample_offset[s]`."""
 
     excess: sparse.csr_matrix
     feature_offset: np.ndarray
     sample_offset: np.ndarray
+    loading: np.ndarray | None = None  # 1 for every feature, except in calibrated inference
 
     @classmethod
     def from_dense(cls, values: np.ndarray) -> ClrTable:
@@ -35,7 +36,10 @@ class ClrTable:
     def dense(self, rows: slice | np.ndarray) -> np.ndarray:
         block = self.excess[rows].toarray()
         block += self.feature_offset[rows, None]
-        block += self.sample_offset
+        if self.loading is None:
+            block += self.sample_offset
+        else:
+            block += self.loading[rows, None] * self.sample_offset
         return block
 
 

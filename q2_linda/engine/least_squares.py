@@ -33,9 +33,10 @@ def fit_least_squares(clr: ClrTable, basis: np.ndarray, to_coefficients: np.ndar
     offset_fit = clr.sample_offset @ basis
     offset_residual = clr.sample_offset - basis @ offset_fit
     products = excess @ np.column_stack([basis, offset_residual])
-    projected, cross = products[:, :p], products[:, p]
+    loading = np.ones(len(products)) if clr.loading is None else clr.loading
+    projected, cross = products[:, :p], loading * products[:, p]
 
-    squares = np.full(len(products), offset_residual @ offset_residual)
+    squares = np.square(loading) * (offset_residual @ offset_residual)
     for rows, cells in sparse_blocks(excess):
         starts = excess.indptr[rows.start : rows.stop + 1]
         squares[rows] += reduce_rows(np.add, np.square(excess.data[cells]), starts)
@@ -45,7 +46,7 @@ def fit_least_squares(clr: ClrTable, basis: np.ndarray, to_coefficients: np.ndar
         dense = clr.dense(doubtful[block])
         rss[doubtful[block]] = np.square(dense - (dense @ basis) @ basis.T).sum(axis=1)
 
-    estimates = (projected + offset_fit) @ to_coefficients.T
+    estimates = (projected + np.outer(loading, offset_fit)) @ to_coefficients.T
     estimates[:, 0] += clr.feature_offset
     ok = ~has_no_variation(rss, n)
     fit = Fit(

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Callable, NamedTuple
 import numpy as np
 
 from q2_linda.engine import inference
-from q2_linda.engine.clr import clr_transform
+from q2_linda.engine.calibrated import fitting, significance
+from q2_linda.engine.clr import ClrTable, clr_transform
 from q2_linda.engine.errors import Caveat
 from q2_linda.engine.fit import Fit, Fitted
 from q2_linda.engine.inference import ContrastTests, JointTests
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 
 class Procedure(NamedTuple):
+    #: The log ratios that `fit` models, under a rule for zeros.
+    log_ratios: Callable[[Study, str], ClrTable]
     #: Fit every kept feature of a study, under a rule for zeros.
     fit: Callable[[Study, str], tuple[Fitted, list[Caveat]]]
     #: Test each row of the weights alone.
@@ -27,16 +30,26 @@ class Procedure(NamedTuple):
     adjust: Callable[[np.ndarray, str], np.ndarray]
 
 
+def _clr(study: Study, zero_rule: str) -> ClrTable:
+    table = study.filtered
+    return clr_transform(table.values, table.depths, zero_rule, study.options.pseudocount)
+
+
 def _fit_published(study: Study, zero_rule: str) -> tuple[Fitted, list[Caveat]]:
-    table, options = study.filtered, study.options
-    clr = clr_transform(table.values, table.depths, zero_rule, options.pseudocount)
-    return study.model.fit(clr, options.threads), []
+    return study.model.fit(_clr(study, zero_rule), study.options.threads), []
 
 
 PUBLISHED = Procedure(
-    _fit_published, inference.contrast_tests, inference.joint_tests, inference.adjust
+    _clr, _fit_published, inference.contrast_tests, inference.joint_tests, inference.adjust
+)
+CALIBRATED = Procedure(
+    fitting.log_ratios,
+    fitting.fit,
+    significance.contrast_tests,
+    significance.joint_tests,
+    inference.adjust,
 )
 
 
 def procedure(name: str) -> Procedure:
-    return {"published": PUBLISHED}[name]
+    return {"published": PUBLISHED, "calibrated": CALIBRATED}[name]

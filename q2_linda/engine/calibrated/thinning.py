@@ -1,0 +1,88 @@
+"""What a log count would be, on average, had its sample been sequenced less deeply.
+
+Keeping each read with probability `rate` turns a count y into K ~ Binomial(y, rate). The moments
+of log(K + pseudocount) are computed, never drawn, so that results involve no random numbers.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+#: Differences in depth up to this factor are left to the loadings, which cost no reads.
+TOLERATED_RATIO = 3.0
+#: The quantile of the fitted depths that counts as shallow. The minimum would let one odd
+#: sample decide how much every other one loses.
+SHALLOW_QUANTILE = 0.1
+
+# Up to this mean, sum the distribution; the terms left out weigh less than 1e-12.
+_LARGEST_SUMMED_MEAN = 20
+_TERMS = 60
+
+
+class LogMoments(NamedTuple):
+    """For each cell, of the natural log of 1 + K / pseudocount."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    slope: np.ndarray  # the derivative of `mean` in the log of the rate
+
+
+def thinning_rates(depths: np.ndarray, matrix: np.ndarray, influence: np.ndarray) -> np.ndarray:
+    """The share of its reads that each sample keeps.
+
+    Only the part of the depth that the design `matrix` explains can pass for an effect, so rates
+    follow the fitted log depth. `influence` is X(X'X)^-1.
+    """
+    fitted = matrix @ (np.log(depths) @ influence)
+    rates = TOLERATED_RATIO * np.exp(np.quantile(fitted, SHALLOW_QUANTILE) - fitted)
+    return np.where(rates < 1 - 1e-6, rates, 1.0)
+
+
+def log_slope(counts: np.ndarray, pseudocount: float) -> np.ndarray:
+    """The number of reads times the change in the log from losing one of them."""
+    lost = np.minimum(counts, 1)
+    return counts * np.log1p(lost / (counts - lost + pseudocount))
+
+
+def thinned_logs(counts: np.ndarray, rates: np.ndarray, pseudocount: float) -> LogMoments:
+    """The moments for whole, positive `counts`, each with its own rate below 1."""
+    moments = np.empty((3, len(counts)))
+    few = counts * rates <= _LARGEST_SUMMED_MEAN
+    moments[:, few] = _summed(counts[few], rates[few], pseudocount)
+    moments[:, ~few] = _expanded(counts[~few], rates[~few], pseudocount)
+    return LogMoments(*moments)
+
+
+def _summed(counts: np.ndarray, rates: np.ndarray, pseudocount: float) -> np.ndarray:
+    # In rising order, the cells that can keep k reads are a slice, and most stop within a few.
+    order = np.argsort(counts)
+    counts, rates = counts[order], rates[order]
+    kept = np.arange(1.0, _TERMS + 1)
+    logs = np.log1p(kept / pseudocount)
+    terms = np.column_stack([logs, np.square(logs), log_slope(kept, pseudocount)])
+    sums = np.zeros((3, len(counts)))
+    probability, odds = np.exp(counts * np.log1p(-rates)), rates / (1 - rates)
+    for k, first, term in zip(kept, np.searchsorted(counts, kept), terms):
+        probability[first:] *= (counts[first:] - (k - 1)) * odds[first:] / k
+        sums[:, first:] += term[:, None] * probability[first:]
+    sums[1] = np.maximum(sums[1] - np.square(sums[0]), 0)
+    moments = np.empty_like(sums)
+    moments[:, order] = sums
+    return moments
+
+
+def _expanded(counts: np.ndarray, rates: np.ndarray, pseudocount: float) -> np.ndarray:
+    """Taylor series about the mean count, to second order in its inverse."""
+    mean = counts * rates
+    shifted = mean + pseudocount
+    second = mean * (1 - rates) / np.square(shifted)
+    third = second * (1 - 2 * rates) / shifted
+    return np.array(
+        [
+            np.log1p(mean / pseudocount) - second / 2 + third / 3 - 0.75 * np.square(second),
+            second - third + 2.5 * np.square(second),
+            log_slope(mean, pseudocount),
+        ]
+    )
