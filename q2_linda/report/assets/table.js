@@ -1,0 +1,168 @@
+// A table of features to search, sort and page. Only the visible page is ever in the document.
+"use strict";
+
+(() => {
+  const { element, format } = linda;
+  const alphabet = new Intl.Collator("en", { numeric: true, sensitivity: "base" });
+  const searchable = (text) => text.toLowerCase().replaceAll("_", " ");
+  let haystack;
+
+  function matcher(features, query) {
+    const words = searchable(query).split(/\s+/).filter(Boolean);
+    if (!words.length) return null;
+    haystack ??= features.id.map((id, i) => searchable(`${id} ${features.name[i]} ${features.lineage[i]}`));
+    return haystack.map((text) => words.every((word) => text.includes(word)));
+  }
+
+  function numberColumn(key, title, spell, descending = false) {
+    return { key, title, descending, className: "number", cell: (data, i) => [spell(data[key][i])] };
+  }
+
+  // The interval on a scale that all of a comparison's rows share.
+  function intervalBar(data, i) {
+    data.reach ??= [data.ci_lower, data.ci_upper].reduce(
+      (most, ends) => ends.reduce((m, end) => (Number.isFinite(end) ? Math.max(m, Math.abs(end)) : m), most), 0);
+    const place = (value) => `${Math.min(Math.max(50 + (50 * value) / data.reach, 0), 100)}%`;
+    const bar = element("div", "interval");
+    bar.style.setProperty("--from", place(data.ci_lower[i]));
+    bar.style.setProperty("--to", place(data.ci_upper[i]));
+    bar.style.setProperty("--at", place(data.log2fc[i]));
+    return [bar];
+  }
+
+  function columnsOf(data) {
+    const adjusted = format.symbol === "q";
+    const statistics = data.log2fc
+      ? [
+        numberColumn("log2fc", "log₂ fold change", format.effect, true),
+        { title: "95% interval", className: "number wide-only", cell: (d, i) => [format.interval(d, i)] },
+        { title: "", className: "wide-only", cell: intervalBar },
+      ]
+      : [
+        numberColumn("statistic", "F", format.effect, true),
+        { title: "df", className: "number wide-only", cell: (d, i) => [`${d.df_num[i]}, ${+d.df_den[i].toFixed(1)}`] },
+      ];
+    return [
+      { key: "name", title: "Feature", className: "feature" },
+      ...statistics,
+      { ...numberColumn("p_value", "p", format.p), className: adjusted ? "number wide-only" : "number" },
+      adjusted && numberColumn("q_value", "q", format.p),
+      adjusted && data.q_value_overall && numberColumn("q_value_overall", "Overall q", format.p),
+      { ...numberColumn("prevalence", "Prevalence", format.percent, true), className: "number wide-only" },
+    ].filter(Boolean);
+  }
+
+  linda.Table = class {
+    // `links` has hover(feature), select(feature) and searched(matches).
+    constructor(root, features, links) {
+      Object.assign(this, { root, features, links, page: 0, selected: -1, matches: null, sort: null });
+      const part = (selector) => root.querySelector(selector);
+      [this.search, this.only, this.size] = ["[type=search]", "[type=checkbox]", ".page-size"].map(part);
+      [this.body, this.previous, this.next] = ["tbody", ".previous", ".next"].map(part);
+      this.search.value = "";
+      this.search.addEventListener("input", () => this.find());
+      for (const control of [this.only, this.size]) control.addEventListener("change", () => this.filter());
+      this.previous.addEventListener("click", () => this.turnTo(this.page - 1));
+      this.next.addEventListener("click", () => this.turnTo(this.page + 1));
+    }
+
+    show(data) {
+      this.data = { ...data, prevalence: this.features.prevalence };
+      this.columns = columnsOf(data);
+      this.headers = this.columns.map((column) => this.header(column));
+      this.root.querySelector("thead").replaceChildren(element("tr", "", ...this.headers));
+      this.order();
+    }
+
+    header(column) {
+      const header = element(column.title ? "th" : "td", column.className, column.title);
+      if (!column.key) return header;
+      const button = element("button", "link", column.title);
+      button.addEventListener("click", () => {
+        const again = this.sort?.key === column.key;
+        this.sort = { key: column.key, descending: again ? !this.sort.descending : Boolean(column.descending) };
+        this.order();
+      });
+      header.replaceChildren(button);
+      return header;
+    }
+
+    // Until a column is chosen, discoveries come first, then the rest, each by p-value.
+    order() {
+      const { key, descending } = this.sort ?? {};
+      this.ordered = Array.from(this.data.ranked);
+      if (key) {
+        const values = key === "name" ? this.features.id.map((_, i) => linda.featureName(this.features, i)) : this.data[key];
+        const compare = key === "name" ? alphabet.compare : (a, b) => a - b;
+        this.ordered.sort((i, j) => (descending ? -1 : 1) * compare(values[i], values[j]));
+      }
+      this.columns.forEach((column, k) => {
+        if (key && column.key === key) this.headers[k].setAttribute("aria-sort", descending ? "descending" : "ascending");
+        else this.headers[k].removeAttribute("aria-sort");
+      });
+      this.filter();
+    }
+
+    find() {
+      this.matches = matcher(this.features, this.search.value);
+      this.links.searched(this.matches);
+      this.filter();
+    }
+
+    filter() {
+      const { matches, data } = this;
+      const everything = !this.only.checked;
+      this.rows = this.ordered.filter((i) => (everything || data.found[i]) && (!matches || matches[i]));
+      this.turnTo(0);
+    }
+
+    turnTo(page) {
+      const size = Number(this.size.value);
+      const total = this.rows.length;
+      if (page < 0 || (page > 0 && page * size >= total)) return;
+      this.page = page;
+      const shown = this.rows.slice(page * size, (page + 1) * size);
+      this.body.replaceChildren(...shown.map((i) => this.row(i)));
+      const [first, last, all] = [page * size + 1, page * size + shown.length, total].map(format.count);
+      this.root.querySelector(".status").textContent = total ? `${first}–${last} of ${all}` : "No feature matches.";
+      // A disabled button would drop the keyboard's focus.
+      this.previous.setAttribute("aria-disabled", page === 0);
+      this.next.setAttribute("aria-disabled", (page + 1) * size >= total);
+    }
+
+    row(i) {
+      const { data, features } = this;
+      const name = element("button", "link", linda.featureName(features, i));
+      const badges = linda.flags(features, data, i).map(([word, sentence, caution]) =>
+        Object.assign(element("span", caution ? "badge" : "badge quiet", word), { title: sentence }));
+      const id = features.name[i] ? [" ", element("span", "faint id", features.id[i])] : [];
+      const sign = !data.found[i] ? "" : !data.log2fc ? "●" : data.found[i] > 0 ? "▲" : "▼";
+      const mark = element("span", "mark", sign);
+      if (sign) mark.title = data.log2fc ? `Discovery: ${data.found[i] > 0 ? data.positive : data.negative}` : "Discovery";
+      const first = element("th", "feature", mark, name, ...badges.flatMap((badge) => [" ", badge]), ...id);
+      Object.assign(first, { scope: "row", title: features.lineage[i] });
+
+      const kind = data.log2fc ? ["down", "", "up"][data.found[i] + 1] : "";
+      const row = element("tr", kind, first, ...this.columns.slice(1).map((c) => element("td", c.className, ...c.cell(data, i))));
+      row.dataset.feature = i;
+      row.classList.toggle("found", data.found[i] !== 0);
+      row.classList.toggle("selected", i === this.selected);
+      row.addEventListener("click", () => this.links.select(i));
+      for (const start of ["pointerenter", "focusin"]) row.addEventListener(start, () => this.links.hover(i));
+      for (const end of ["pointerleave", "focusout"]) row.addEventListener(end, () => this.links.hover(-1));
+      return row;
+    }
+
+    // Turn to the feature's page, if the search and the filter let it through.
+    select(i) {
+      this.selected = i;
+      const page = Math.floor(this.rows.indexOf(i) / Number(this.size.value));
+      if (page >= 0 && page !== this.page) this.turnTo(page);
+      this.mark("selected", i);
+    }
+
+    mark(className, i) {
+      for (const row of this.body.rows) row.classList.toggle(className, Number(row.dataset.feature) === i);
+    }
+  };
+})();

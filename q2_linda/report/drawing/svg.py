@@ -1,0 +1,85 @@
+"""Write a drawing as SVG, with text that can be edited."""
+
+from __future__ import annotations
+
+import base64
+import io
+from html import escape
+
+from matplotlib.image import imsave
+
+from q2_linda.report.drawing.fonts import printable
+from q2_linda.report.drawing.marks import DASHES, OUTLINE, Boxes, Dots, Drawing, Lines, Mark, Text
+
+
+def as_svg(drawing: Drawing) -> bytes:
+    width, height = f"{drawing.width:.2f}", f"{drawing.height:.2f}"
+    elements = [
+        '<?xml version="1.0" encoding="utf-8"?>',
+        '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" '
+        f'width="{width}pt" height="{height}pt" viewBox="0 0 {width} {height}" '
+        "font-family=\"Arial, Helvetica, 'Liberation Sans', 'DejaVu Sans', sans-serif\">",
+        f"<title>{_content(drawing.title)}</title>",
+        f'<rect width="{width}" height="{height}" fill="#fff"/>',
+        *map(_element, drawing.marks),
+        "</svg>\n",
+    ]
+    return "\n".join(filter(None, elements)).encode()
+
+
+def _content(text: str) -> str:
+    return escape(printable(text), quote=False)
+
+
+def _element(mark: Mark) -> str:
+    if isinstance(mark, Text):
+        return _text(mark)
+    if isinstance(mark, Dots):
+        return _dots(mark)
+    if isinstance(mark, Lines):
+        path = "".join(
+            "M" + "L".join(f"{x:.2f} {y:.2f}" for x, y in line) for line in mark.points.tolist()
+        )
+        dashes = f' stroke-dasharray="{DASHES[0]:g} {DASHES[1]:g}"' if mark.dashed else ""
+        stroke = f'stroke="{mark.color}" stroke-width="{mark.width:.2f}"{dashes}'
+        return path and f'<path fill="none" {stroke} d="{path}"/>'
+    if isinstance(mark, Boxes):
+        boxes = mark.extents.tolist()
+        path = "".join(f"M{x:.2f} {y:.2f}h{w:.2f}v{h:.2f}h{-w:.2f}z" for x, y, w, h in boxes)
+        return path and f'<path fill="{mark.color}" d="{path}"/>'
+    png = io.BytesIO()
+    imsave(png, mark.pixels, format="png", origin="upper", pil_kwargs={"compress_level": 3})
+    return (
+        f'<image x="{mark.left:.2f}" y="{mark.top:.2f}" width="{mark.width:.2f}" '
+        f'height="{mark.height:.2f}" preserveAspectRatio="none" '
+        f'xlink:href="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"/>'
+    )
+
+
+def _text(mark: Text) -> str:
+    place = f'x="{mark.x:.2f}" y="{mark.y:.2f}"'
+    if mark.angle:
+        place += f' transform="rotate({-mark.angle:g} {mark.x:.2f} {mark.y:.2f})"'
+    content = _content(mark.text[mark.italic :])
+    if mark.italic:
+        content = (
+            f'<tspan font-style="italic">{_content(mark.text[: mark.italic])}</tspan>{content}'
+        )
+    style = f'font-size="{mark.size:g}" fill="{mark.color}" text-anchor="{mark.anchor}"'
+    return f"<text {place} {style}>{content}</text>"
+
+
+def _dots(mark: Dots) -> str:
+    centres, r = zip(mark.x.tolist(), mark.y.tolist()), mark.radius
+    if mark.shape == "cross":
+        arms = f"l{2 * r:g} {2 * r:g}m0 {-2 * r:g}l{-2 * r:g} {2 * r:g}"
+        shapes = "".join(f'<path d="M{x - r:.2f} {y - r:.2f}{arms}"/>' for x, y in centres)
+    else:
+        shapes = "".join(f'<circle cx="{x:.2f}" cy="{y:.2f}" r="{r:.3g}"/>' for x, y in centres)
+    style = f'fill="{mark.color}" fill-opacity="{mark.opacity:g}"'
+    if mark.shape != "dot":
+        style = (
+            f'fill="none" stroke="{mark.color}" stroke-opacity="{mark.opacity:g}" '
+            f'stroke-width="{OUTLINE:g}"'
+        )
+    return shapes and f"<g {style}>{shapes}</g>"

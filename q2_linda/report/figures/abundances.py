@@ -1,0 +1,183 @@
+"""The bias-corrected abundances of a comparison's top features, sample by sample."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from q2_linda.engine.abundances import Abundances
+from q2_linda.engine.comparisons import Comparison, group_names, short_level
+from q2_linda.engine.design import Design, Variable
+from q2_linda.engine.errors import join_words
+from q2_linda.report.drawing.fonts import wrapped
+from q2_linda.report.drawing.marks import INK, MUTED, Drawing, Targets, Text
+from q2_linda.report.drawing.panel import LABEL_SIZE, Panel, padded
+from q2_linda.report.figures import samples, style
+from q2_linda.report.figures.samples import Group
+from q2_linda.report.figures.style import Key
+from q2_linda.report.findings import Findings
+from q2_linda.report.taxonomy import Names
+
+TOP_FEATURES = 6
+_COLUMNS = 3
+_MOST_ROWS = 24
+_AXIS = "Bias-corrected abundance (log₂, centred)"
+
+
+def top_features(findings: Findings) -> np.ndarray:
+    return findings.ranked[:TOP_FEATURES]
+
+
+def abundance_plot(findings: Findings, names: Names, design: Design, data: Abundances) -> Drawing:
+    along, groups, pooled = arrange(findings.comparison, design, data.covariates)
+    shown = top_features(findings)
+    caption = _caption(findings, along, pooled)
+    drawing = Drawing("Abundances of the top features", style.PAGE_WIDTH, caption=caption)
+    top = style.heading(drawing, findings.comparison.name)
+    labels, label_width = samples.row_labels(groups)
+    left = 16 if along else style.MARGIN + label_width + 4
+    step = (drawing.width - left) / _COLUMNS
+    inset = 24 if along else 0
+    width, height = step - inset - 12, 88 if along else len(groups) * samples.row_pitch(groups)
+    titles = [wrapped(names.labels[i], 7, width + 6, 2) for i in shown]
+    title_height = 8.5 * max(map(len, titles)) + 16
+    members = np.concatenate([group.members for group in groups])
+
+    places, notes = [], []
+    for k, feature in enumerate(shown):
+        row, column = divmod(k, _COLUMNS)
+        values = data.corrected[names.ids[feature]].to_numpy()
+        observed = data.observed[names.ids[feature]].to_numpy()
+        corner = (
+            left + column * step + inset,
+            top + title_height + row * (title_height + height + 18),
+        )
+        if along:
+            numbers = data.covariates[along.name].to_numpy(dtype=float)
+            limits = padded(numbers[members]), padded(values[members])
+            panel = Panel(drawing, *corner, width, height, *limits)
+            x, y = samples.scatter(panel, groups, numbers, values, observed)
+            panel.y_axis()
+        else:
+            rows = (len(groups) - 0.5, -0.5)
+            panel = Panel(drawing, *corner, width, height, padded(values[members]), rows)
+            x, y = samples.strips(panel, groups, values, observed)
+            samples.label_rows(panel, () if column else labels)
+        bottom = panel.x_axis()
+        _title(panel, titles[k], names.italic[feature], findings, feature)
+        places.append((x[members], y[members], np.full(len(members), feature)))
+        if len(members) <= samples.MOST_NAMED_SAMPLES:
+            notes += [
+                f"Sample {sample}: {value:.2f}{'' if seen else ' (a replaced zero)'}"
+                for sample, value, seen in zip(
+                    data.corrected.index[members], values[members], observed[members]
+                )
+            ]
+
+    centre = (left + drawing.width) / 2
+    drawing.add(
+        Text(centre, bottom + 7, along.name if along else _AXIS, LABEL_SIZE, anchor="middle")
+    )
+    keys = [Key("Detected", MUTED), Key("Not detected (replaced zero)", MUTED, "ring")]
+    if along:
+        label = _AXIS if len(shown) > _COLUMNS else "Corrected abundance (log₂)"
+        drawing.add(Text(11, (top + bottom) / 2 + 6, label, LABEL_SIZE, anchor="middle", angle=90))
+        if len(groups) > 1:
+            keys = [Key(label, g.color, "interval") for label, g in zip(labels, groups)] + keys
+    else:
+        keys.append(Key("Mean", INK, "tick"))
+    drawing.height = style.legend(drawing, bottom + 13, keys)
+    if notes:
+        x, y, features = map(np.concatenate, zip(*places))
+        drawing.targets = Targets(x, y, features, notes)
+    return drawing
+
+
+def arrange(
+    comparison: Comparison, design: Design, covariates: pd.DataFrame
+) -> tuple[Variable | None, list[Group], list[str]]:
+    """The number to plot along, if any; the groups; and the variables that are not shown.
+
+    A coefficient of a variable that interacts holds at one value of its partners only, so they are
+    shown too where there is room.
+    """
+    by_name = {variable.name: variable for variable in design.variables}
+    compared = [by_name[name] for name in comparison.variables]
+    variables = [*compared, *design.interacting(compared)]
+    along = next((variable for variable in variables if not variable.levels), None)
+    splits: list[tuple[Variable, list[tuple[str, np.ndarray]]]] = []
+    for variable in variables:
+        if variable == along or not (variable.levels or variable in compared):
+            continue
+        parts = _parts(variable, comparison, covariates[variable.name])
+        count = len(parts) * math.prod(len(earlier) for _, earlier in splits)
+        if count <= (len(style.GROUPS) if along else _MOST_ROWS):
+            splits.append((variable, parts))
+        elif variable == compared[0]:
+            along, splits = None, [(variable, parts)]
+
+    # The main variable changes fastest, so that the groups compared are next to each other.
+    groups: list[Group] = []
+    for cell in itertools.product(*(enumerate(parts) for _, parts in reversed(splits))):
+        masks = [np.ones(len(covariates), dtype=bool), *(mask for _, (_, mask) in cell)]
+        members = np.flatnonzero(np.all(masks, axis=0))
+        if len(members):
+            shade = len(groups) if along else cell[-1][0]
+            label = ", ".join(name for _, (name, _) in cell)
+            groups.append(Group(label, members, style.GROUPS[shade % len(style.GROUPS)]))
+    drawn = [along, *(variable for variable, _ in splits)]
+    return along, groups, [v.name for v in design.variables if v not in drawn]
+
+
+def _parts(
+    variable: Variable, comparison: Comparison, values: pd.Series
+) -> list[tuple[str, np.ndarray]]:
+    if not variable.levels:
+        median = values.median()
+        high = (values > median).to_numpy()
+        return [
+            (f"{variable.name} ≤ {median:.4g}", ~high),
+            (f"{variable.name} > {median:.4g}", high),
+        ]
+    levels: Sequence[str] = variable.levels
+    if len(levels) > len(style.GROUPS):
+        named = zip(levels, group_names(variable, levels))
+        levels = [level for level, name in named if name in comparison.groups] or levels
+    return [(short_level(variable, level), (values == level).to_numpy()) for level in levels]
+
+
+def _title(panel: Panel, lines: list[str], italic: int, findings: Findings, feature: int) -> None:
+    for i, line in enumerate(lines):
+        y = panel.top - 13 - 8.5 * (len(lines) - 1 - i)
+        panel.drawing.add(Text(panel.left, y, line, italic=min(max(italic, 0), len(line))))
+        italic -= len(line) + 1
+    effect = f"{findings['log2fc'][feature]:+.2f}".replace("-", "−")
+    q_value = style.significant_digits(findings["q_value"][feature])
+    direction = int(findings.direction[feature])
+    text = f"log₂FC {effect}, {findings.thresholds.symbol} = {q_value}"
+    color = style.BY_DIRECTION[direction] if direction else MUTED
+    text += "" if direction else " (n.s.)"
+    panel.drawing.add(Text(panel.left, panel.top - 4.5, text, 6.5, color))
+
+
+def _caption(findings: Findings, along: Variable | None, pooled: list[str]) -> str:
+    shown = len(top_features(findings))
+    text = f"The {shown} features with the strongest evidence"
+    if findings.count < shown:
+        text += "; those marked n.s. are not discoveries"
+    text += (
+        ". Each dot is a sample: its centred log ratio, less the estimated compositional bias. "
+        + (
+            "Lines are least-squares fits to the dots. "
+            if along
+            else "Boxes span the middle half. "
+        )
+        + "An effect that rests on a few dots, or on open ones, deserves caution."
+    )
+    if pooled:
+        text += f" The model adjusts for {join_words(pooled, 6)}, but the dots do not."
+    return text

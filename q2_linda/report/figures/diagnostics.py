@@ -1,0 +1,93 @@
+"""Three small figures by which to judge a comparison."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from q2_linda.report.drawing.marks import INK, MUTED, Boxes, Dots, Drawing, Lines, rectangles
+from q2_linda.report.drawing.panel import Limits, Panel, padded
+from q2_linda.report.figures import style
+from q2_linda.report.figures.style import Key
+from q2_linda.report.findings import Findings
+
+#: A journal's single column, 85 mm.
+WIDTH = 240.0
+BAR = "#9fb0c0"
+
+
+def small_panel(drawing: Drawing, heading: str, x_limits: Limits, highest: float) -> Panel:
+    top = style.heading(drawing, heading)
+    left = 38 if highest < 900 else 50
+    return Panel(drawing, left, top + 4, WIDTH - left - 12, 112, x_limits, (0, 1.08 * highest))
+
+
+def histogram(drawing: Drawing, heading: str, counts: np.ndarray, edges: np.ndarray) -> Panel:
+    panel = small_panel(drawing, heading, (edges[0], edges[-1]), counts.max())
+    x, y = panel.x(edges), panel.y(counts)
+    drawing.add(Boxes(rectangles(x[:-1] + 0.2, y, np.diff(x) - 0.4, panel.bottom - y), BAR))
+    return panel
+
+
+def estimate_distribution(findings: Findings) -> Drawing:
+    estimates, bias = findings["log2fc_uncorrected"], findings.comparison.bias
+    caption = (
+        "LinDA takes the most common estimate to be no change, and subtracts it from all. Expect "
+        "one clear peak at the line. With two peaks or a flat top, the zero point is uncertain."
+    )
+    drawing = Drawing("Estimates and their mode", WIDTH, caption=caption)
+    bins = int(np.clip(2 * np.sqrt(len(estimates)), 10, 60))
+    counts, edges = np.histogram(estimates, bins, padded(np.append(estimates, [0, bias])))
+    panel = histogram(drawing, findings.comparison.name, counts, edges)
+    panel.vertical(0)
+    panel.vertical(bias, style.UP, dashed=False)
+    panel.y_axis("Features", whole=True)
+    keys = [
+        Key(f"Mode, the bias removed: {style.significant_digits(bias)}", style.UP, "line"),
+        Key("Zero", MUTED, "dashes"),
+    ]
+    drawing.height = style.legend(drawing, panel.x_axis("Uncorrected log₂ fold change"), keys)
+    return drawing
+
+
+def p_value_histogram(findings: Findings) -> Drawing:
+    caption = (
+        "Expect a flat floor, with a peak at the left if features changed. A slope or a hump "
+        "elsewhere suggests a missing covariate or random effect, or many very rare features."
+    )
+    drawing = Drawing("P-values", WIDTH, caption=caption)
+    counts, edges = np.histogram(findings["p_value"], 20, (0, 1))
+    panel = histogram(drawing, findings.comparison.name, counts, edges)
+    panel.horizontal(counts.mean())
+    panel.y_axis("Features", whole=True)
+    keys = [Key("Expected if nothing changed", MUTED, "dashes")]
+    drawing.height = style.legend(drawing, panel.x_axis("p-value"), keys)
+    return drawing
+
+
+def discovery_curve(findings: Findings) -> Drawing:
+    thresholds = findings.thresholds
+    caption = (
+        "How the number of discoveries depends on the level. Where the curve is steep, many are "
+        "borderline. Choose the level before looking, not from this curve."
+    )
+    if thresholds.log2fc:
+        caption += f" Only features with |log₂ fold change| ≥ {thresholds.log2fc:g} are counted."
+    drawing = Drawing("Discoveries by level", WIDTH, caption=caption)
+    widest = min(max(0.25, 2 * thresholds.alpha), 1)
+    q_values = np.sort(findings["q_value"][findings.large])
+    steps = np.unique(q_values[q_values <= widest])
+    levels = steps if len(steps) <= 500 else np.linspace(0, widest, 501)
+    levels = np.union1d(levels, [0, thresholds.alpha, widest])
+    counts = np.searchsorted(q_values, levels, side="right")
+    panel = small_panel(drawing, findings.comparison.name, (0, widest), max(counts[-1], 4))
+    panel.y_axis("Discoveries", whole=True)
+    bottom = panel.x_axis(thresholds.error_rate.capitalize())
+    panel.vertical(thresholds.alpha)
+    corners = np.column_stack([panel.x(levels).repeat(2)[1:], panel.y(counts).repeat(2)[:-1]])
+    drawing.add(
+        Lines(corners[None], INK, 1.1),
+        Dots(panel.x([thresholds.alpha]), panel.y([findings.count]), style.UP, 2.5),
+    )
+    keys = [Key(f"This report: {findings.count:,} at {thresholds.level}", style.UP)]
+    drawing.height = style.legend(drawing, bottom, keys)
+    return drawing

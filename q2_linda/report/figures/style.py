@@ -1,0 +1,98 @@
+"""The colours, headings, keys and direction labels that the figures share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from q2_linda.report.drawing.fonts import fitted, text_width, wrapped
+from q2_linda.report.drawing.marks import MUTED, Dots, Drawing, Lines, Text, segments
+from q2_linda.report.drawing.panel import LABEL_SIZE, Limits, Panel
+from q2_linda.report.findings import Findings
+
+# Okabe and Ito's colours, which every common kind of colour blindness tells apart.
+UP = "#c85200"
+DOWN = "#0072b2"
+GROUPS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
+GREY = "#8f8f8f"
+PALE = "#c9ced4"
+FAINT = "#f2f3f5"
+BY_DIRECTION = {0: GREY, -1: DOWN, 1: UP}
+
+#: A journal's full page width, 180 mm.
+PAGE_WIDTH = 510.0
+MARGIN = 6.0
+EFFECT_AXIS = "Log₂ fold change (bias-corrected)"
+
+
+class Key(NamedTuple):
+    text: str
+    color: str
+    shape: str = "dot"  # of `Dots`, or "interval", "tick", "line" or "dashes"
+
+
+def heading(drawing: Drawing, text: str) -> float:
+    """Write a line or two at the top, and give the height at which they end."""
+    y = 2.0
+    for line in wrapped(text, LABEL_SIZE, drawing.width - 2 * MARGIN, 2):
+        y += 10
+        drawing.add(Text(MARGIN, y, line, LABEL_SIZE))
+    return y + 4
+
+
+def legend(drawing: Drawing, top: float, keys: Iterable[Key]) -> float:
+    """Set the keys in rows across the drawing, and give the height at which they end."""
+    x, y = MARGIN, top + 6
+    for key in keys:
+        text = fitted(key.text, 7, drawing.width - 2 * MARGIN - 18)
+        half = 7 if key.shape in ("interval", "line", "dashes") else 2.5
+        width = 2 * half + 3.5 + text_width(text, 7)
+        if x > MARGIN and x + width > drawing.width - MARGIN:
+            x, y = MARGIN, y + 10.5
+        middle = x + half
+        if key.shape == "tick":
+            drawing.add(Lines(segments(middle, y - 4, middle, y + 4), key.color, 1.4))
+        elif half == 7:
+            line = segments(x, y, x + 14, y)
+            drawing.add(Lines(line, key.color, 0.9, dashed=key.shape == "dashes"))
+        if key.shape in ("dot", "ring", "cross", "interval"):
+            shape = key.shape.replace("interval", "dot")
+            drawing.add(Dots(np.array([middle]), np.array([y]), key.color, 2, shape))
+        drawing.add(Text(x + 2 * half + 3.5, y + 2.5, text, color=MUTED))
+        x += width + 10
+    return y + 8
+
+
+def about_zero(findings: Findings, *values: np.ndarray) -> Limits:
+    """Limits with zero in the middle, so that the two directions are on the same footing."""
+    sizes = np.abs(np.concatenate([*values, [findings.thresholds.log2fc, 1e-3]]))
+    reach = 1.06 * float(sizes[np.isfinite(sizes)].max())
+    return -reach, reach
+
+
+def effect_axis(panel: Panel, findings: Findings, label: str = EFFECT_AXIS) -> float:
+    """An axis that says what each side of zero means. Gives the height at which it ends."""
+    top = bottom = panel.x_axis() + 5
+    zero, comparison = float(panel.x(0)), findings.comparison
+    sides = ((comparison.negative, -1, "←", "end"), (comparison.positive, 1, "→", "start"))
+    for words, side, arrow, anchor in sides:
+        color = BY_DIRECTION[side]
+        lines = wrapped(words, 7.5, panel.width / 2 - 16, 4)
+        lines[0] = f"{arrow} {lines[0]}" if side < 0 else f"{lines[0]} {arrow}"
+        for i, line in enumerate(lines):
+            panel.drawing.add(Text(zero + 6 * side, top + 9 * i, line, 7.5, color, anchor))
+        bottom = max(bottom, top + 9 * (len(lines) - 1))
+    panel.drawing.add(Text(zero, bottom + 12, label, LABEL_SIZE, anchor="middle"))
+    return bottom + 18
+
+
+def size_thresholds(panel: Panel, findings: Findings) -> None:
+    if findings.thresholds.log2fc:
+        panel.vertical(-findings.thresholds.log2fc)
+        panel.vertical(findings.thresholds.log2fc)
+
+
+def significant_digits(value: float) -> str:
+    return f"{value:.3g}".replace("-", "−")

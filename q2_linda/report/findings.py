@@ -1,0 +1,167 @@
+"""Which features count as discoveries, for each comparison. Everything else takes it from here."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from q2_linda.engine.comparisons import Comparison, group_names
+from q2_linda.engine.errors import LindaError, join_words
+from q2_linda.engine.options import Options
+from q2_linda.engine.result import LindaResult
+from q2_linda.engine.tables import GROUP_SEPARATOR
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    alpha: float
+    log2fc: float
+    p_adjust_method: str
+
+    @classmethod
+    def checked(cls, options: Options, alpha: float | None, log2fc: float) -> Thresholds:
+        level = options.alpha if alpha is None else Options.checked(alpha=alpha).alpha
+        if isinstance(log2fc, bool) or not isinstance(log2fc, Real) or not 0 <= log2fc < math.inf:
+            raise LindaError(
+                f"log2fc_threshold is {log2fc!r}, but it must be 0 or more. It applies in both "
+                "directions: 1 keeps features that at least double or halve."
+            )
+        return cls(level, float(log2fc), options.p_adjust_method)
+
+    @property
+    def symbol(self) -> str:
+        """What to call the adjusted p-value, which must not pass for adjusted if it is not."""
+        return "p" if self.p_adjust_method == "none" else "q"
+
+    @property
+    def level(self) -> str:
+        return f"{self.symbol} ≤ {self.alpha:g}"
+
+    @property
+    def rule(self) -> str:
+        size = f" and |log₂ fold change| ≥ {self.log2fc:g}" if self.log2fc else ""
+        return self.level + size
+
+    @property
+    def error_rate(self) -> str:
+        if self.p_adjust_method == "none":
+            return "unadjusted significance level"
+        fdr = self.p_adjust_method in ("BH", "BY")
+        return "false discovery rate" if fdr else "family-wise error rate"
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """One comparison. Its arrays have an entry for each tested feature."""
+
+    comparison: Comparison
+    thresholds: Thresholds
+    rows: pd.DataFrame
+    #: The groups of this comparison in which a feature has no reads, in words, or "".
+    absent: np.ndarray
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.rows[column].to_numpy(dtype=float)
+
+    @cached_property
+    def large(self) -> np.ndarray:
+        return np.abs(self["log2fc"]) >= self.thresholds.log2fc
+
+    @cached_property
+    def direction(self) -> np.ndarray:
+        """1 for a discovery with a positive effect, -1 for a negative one, and 0 for the rest."""
+        found = (self["q_value"] <= self.thresholds.alpha) & self.large
+        return np.where(self["log2fc"] < 0, -1, 1) * found
+
+    @cached_property
+    def ranked(self) -> np.ndarray:
+        """The features from the strongest evidence to the weakest, discoveries first."""
+        return np.lexsort((-np.abs(self["log2fc"]), self["p_value"], self.direction == 0))
+
+    @property
+    def up(self) -> int:
+        return int((self.direction > 0).sum())
+
+    @property
+    def down(self) -> int:
+        return int((self.direction < 0).sum())
+
+    @property
+    def count(self) -> int:
+        return self.up + self.down
+
+    @property
+    def count_overall(self) -> int | None:
+        """The discoveries of a contrast when all its comparisons are adjusted together."""
+        if "q_value_overall" not in self.rows:
+            return None
+        return int(((self["q_value_overall"] <= self.thresholds.alpha) & self.large).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class GlobalTest:
+    term: str
+    rows: pd.DataFrame
+    absent: np.ndarray
+    significant: np.ndarray
+
+
+def collect_findings(result: LindaResult, thresholds: Thresholds) -> list[Findings]:
+    names = [comparison.name for comparison in result.comparisons]
+    pieces = _split(result, result.coefficients, "coefficient", names)
+    return [
+        Findings(comparison, thresholds, rows, _absences(result, comparison.groups))
+        for comparison, rows in zip(result.comparisons, pieces)
+    ]
+
+
+def collect_global_tests(result: LindaResult, thresholds: Thresholds) -> list[GlobalTest]:
+    terms = list(result.global_tests["term"].unique())
+    tests = []
+    for term, rows in zip(terms, _split(result, result.global_tests, "term", terms)):
+        variables = next(c.variables for c in result.design.coefficients if c.term == term)
+        groups = [name for v in variables for name in group_names(v, v.levels)]
+        significant = rows["q_value"].to_numpy() <= thresholds.alpha
+        tests.append(GlobalTest(term, rows, _absences(result, groups), significant))
+    return tests
+
+
+def tested_column(result: LindaResult, name: str) -> pd.Series:
+    return result.features[name].reindex(result.tested_features)
+
+
+def _split(
+    result: LindaResult, table: pd.DataFrame, column: str, names: list[str]
+) -> list[pd.DataFrame]:
+    ids = result.tested_features.to_numpy(dtype=object)
+    expected = {
+        "feature_id": np.tile(ids, len(names)),
+        column: np.repeat(np.array(names, dtype=object), len(ids)),
+    }
+    if not all(np.array_equal(table[k].to_numpy(dtype=object), v) for k, v in expected.items()):
+        raise LindaError(
+            "The rows of this result were reordered or removed after the fit, so the report would "
+            "name the wrong features. Fit again, and sort or filter a copy of the table instead."
+        )
+    return [table.iloc[i * len(ids) : (i + 1) * len(ids)] for i in range(len(names))]
+
+
+def _absences(result: LindaResult, groups: Iterable[str]) -> np.ndarray:
+    levels = {
+        name: f"{variable.name} = {level}"
+        for variable in result.design.variables
+        for name, level in zip(group_names(variable, variable.levels), variable.levels)
+    }
+    codes, lists = pd.factorize(tested_column(result, "absent_in"))
+    # A level may itself hold the separator, so look for whole names and do not split.
+    edge, words = GROUP_SEPARATOR, []
+    for listed in lists:
+        among = (levels[g] for g in groups if f"{edge}{g}{edge}" in f"{edge}{listed}{edge}")
+        words.append(join_words(among, 4))
+    return np.array(words, dtype=object)[codes]
