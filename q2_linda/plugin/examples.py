@@ -1,0 +1,149 @@
+"""Usage examples on a simulated trial. They feed `--help`, `--example-data` and Galaxy's tests."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import qiime2
+
+if TYPE_CHECKING:
+    from qiime2.sdk.usage import Usage
+
+    from q2_linda.simulation import ExampleStudy
+
+_DIFFERENTIALS = "FeatureData[LinDADifferentials]"
+_MIXED = {
+    "formula": "treatment * visit + age + sex + (1 | subject-id)",
+    "reference_levels": ["treatment::placebo"],
+}
+
+
+@cache
+def _study() -> ExampleStudy:
+    from q2_linda.simulation import example_study
+
+    return example_study()
+
+
+def _table() -> qiime2.Artifact:
+    return qiime2.Artifact.import_data("FeatureTable[Frequency]", _study().table)
+
+
+def _last_visit_table() -> qiime2.Artifact:
+    last = _study().table[_study().metadata["visit"] == "week8"]
+    return qiime2.Artifact.import_data("FeatureTable[Frequency]", last)
+
+
+def _metadata() -> qiime2.Metadata:
+    return qiime2.Metadata(_study().metadata)
+
+
+def _taxonomy() -> qiime2.Artifact:
+    lineages = _study().taxonomy.rename_axis("Feature ID")
+    return qiime2.Artifact.import_data("FeatureData[Taxonomy]", lineages)
+
+
+def _differentials() -> qiime2.Artifact:
+    fit = qiime2.sdk.PluginManager().get_plugin(id="linda").actions["fit"]
+    return fit(_table(), _metadata(), **_MIXED).differentials
+
+
+def _run(use: Usage, action: str, outputs: dict[str, str], **inputs: Any) -> Any:
+    return use.action(
+        use.UsageAction(plugin_id="linda", action_id=action),
+        use.UsageInputs(**inputs),
+        use.UsageOutputNames(**outputs),
+    )
+
+
+def _expect_coefficient(output: Any, pattern: str) -> None:
+    output.assert_output_type(_DIFFERENTIALS)
+    output.assert_has_line_matching("coefficients.tsv", rf"^ASV\d+\t{pattern}\t.*$")
+
+
+def _analyse(use: Usage, table: Any, **model: Any) -> None:
+    differentials, visualization = _run(
+        use,
+        "differential_abundance",
+        {"differentials": "differentials", "visualization": "report"},
+        table=use.init_artifact("table", table),
+        taxonomy=use.init_artifact("taxonomy", _taxonomy),
+        metadata=use.init_metadata("metadata", _metadata),
+        **model,
+    )
+    _expect_coefficient(differentials, "treatment::high-dose")
+    visualization.assert_output_type("Visualization")
+
+
+def independent_samples(use: Usage) -> None:
+    use.comment("Compare each dose with placebo, adjusting for age. Each subject has one sample.")
+    _analyse(
+        use, _last_visit_table, formula="treatment + age", reference_levels=["treatment::placebo"]
+    )
+
+
+def repeated_measures(use: Usage) -> None:
+    use.comment("Each subject is sampled at three visits, so the formula has a random term.")
+    _analyse(use, _table, **_MIXED)
+
+
+def fit_mixed_model(use: Usage) -> None:
+    use.comment("Let the effect of treatment differ by visit, in subjects sampled three times.")
+    (differentials,) = _run(
+        use,
+        "fit",
+        {"differentials": "differentials"},
+        table=use.init_artifact("table", _table),
+        metadata=use.init_metadata("metadata", _metadata),
+        **_MIXED,
+    )
+    _expect_coefficient(differentials, "treatment::high-dose . visit::week8")
+
+
+def stricter_report(use: Usage) -> None:
+    use.comment("Mark only the features that at least double or halve, at a q-value up to 0.01.")
+    (visualization,) = _run(
+        use,
+        "visualize",
+        {"visualization": "report"},
+        differentials=use.init_artifact("differentials", _differentials),
+        taxonomy=use.init_artifact("taxonomy", _taxonomy),
+        alpha=0.01,
+        log2fc_threshold=1.0,
+    )
+    visualization.assert_output_type("Visualization")
+
+
+def _contrast(use: Usage, expected: str, **question: Any) -> None:
+    (comparisons,) = _run(
+        use,
+        "contrast",
+        {"comparisons": "comparisons"},
+        differentials=use.init_artifact("differentials", _differentials),
+        column="treatment",
+        within="visit",
+        **question,
+    )
+    _expect_coefficient(comparisons, rf"treatment::{expected} \| visit::week8")
+
+
+def pairs_at_each_visit(use: Usage) -> None:
+    use.comment("Compare every pair of treatments at each visit.")
+    _contrast(use, "high-dose vs placebo", kind="pairwise")
+
+
+def dose_response(use: Usage) -> None:
+    use.comment("Test for a steady change from placebo to the high dose, at each visit.")
+    _contrast(use, "trend", kind="trend", order=["placebo", "low-dose", "high-dose"])
+
+
+def ranks_for_qurro(use: Usage) -> None:
+    use.comment("Keep only the log2 fold changes, which Qurro ranks.")
+    (differential,) = _run(
+        use,
+        "to_differential",
+        {"differential": "ranks"},
+        differentials=use.init_artifact("differentials", _differentials),
+    )
+    differential.assert_output_type("FeatureData[Differential]")

@@ -1,0 +1,61 @@
+"""The semantic type of LinDA's results, and its format."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from q2_types.feature_data import FeatureData
+from qiime2.plugin import SemanticType, ValidationError, model
+
+from q2_linda.engine.errors import LindaError
+
+LinDADifferentials = SemanticType("LinDADifferentials", variant_of=FeatureData.field["type"])
+
+
+@contextmanager
+def _as_validation_error() -> Iterator[None]:
+    try:
+        yield
+    except LindaError as error:
+        raise ValidationError(str(error)) from error
+
+
+class LinDAManifestFormat(model.TextFileFormat):
+    """The format version of LinDA results, and a checksum for each of their files."""
+
+    def _validate_(self, level: str) -> None:
+        from q2_linda.storage.manifest import read_manifest
+
+        with _as_validation_error():
+            read_manifest(self.path)
+
+
+class LinDAContentFormat(model.TextFileFormat):
+    """One TSV or JSON file of LinDA results."""
+
+    def _validate_(self, level: str) -> None:
+        """QIIME 2 requires this method, but the folder checks these files, against the manifest."""
+
+
+class LinDADifferentialsDirectoryFormat(model.DirectoryFormat):
+    """LinDA's results and fitted model, as plain TSV and JSON."""
+
+    # The manifest is checked first, so a newer version is named as such whatever files it has.
+    manifest = model.File("manifest.json", format=LinDAManifestFormat)
+    contents = model.FileCollection(
+        r"model\.json|(coefficients|global-tests|features|samples|fit-[a-z0-9-]+)\.tsv",
+        format=LinDAContentFormat,
+    )
+
+    @contents.set_path_maker
+    def content_path(self, name: str) -> str:
+        return name
+
+    def _validate_(self, level: str) -> None:
+        from q2_linda.storage import load
+        from q2_linda.storage.manifest import check_files
+
+        with _as_validation_error():
+            if level == "min":
+                check_files(self.path, checksums=False)
+            else:
+                load(self.path)

@@ -1,0 +1,31 @@
+"""Bring a result's caveats to the user of a QIIME 2 interface."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import qiime2.core.exceptions
+
+from q2_linda.engine.errors import LindaWarning
+
+
+@contextmanager
+def caveats_shown() -> Iterator[None]:
+    """Raise the `LindaWarning`s of the block as a kind that the CLI shows without `--verbose`.
+
+    Only QIIME 2 releases that have `RachisWarning` have such a kind. In earlier ones the CLI
+    hides all that an action prints, and the caveats are read in the report.
+    """
+    always_shown = getattr(qiime2.core.exceptions, "RachisWarning", None)
+    if always_shown is None:
+        yield
+        return
+    both = type("LindaWarning", (LindaWarning, always_shown), {})
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", LindaWarning)
+        yield
+    for warning in caught:
+        category = both if issubclass(warning.category, LindaWarning) else warning.category
+        warnings.warn_explicit(str(warning.message), category, warning.filename, warning.lineno)

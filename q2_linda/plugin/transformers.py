@@ -1,0 +1,38 @@
+"""The views of `FeatureData[LinDADifferentials]`."""
+
+import pandas as pd
+import qiime2
+
+from q2_linda.engine.result import LindaResult
+from q2_linda.plugin.feature_metadata import statistics_by_feature
+from q2_linda.plugin.formats import LinDADifferentialsDirectoryFormat
+
+
+def from_result(result: LindaResult) -> LinDADifferentialsDirectoryFormat:
+    from q2_linda.storage import save
+
+    folder = LinDADifferentialsDirectoryFormat()
+    save(result, str(folder))
+    return folder
+
+
+def to_result(folder: LinDADifferentialsDirectoryFormat) -> LindaResult:
+    from q2_linda.storage import load
+
+    return load(str(folder))
+
+
+def to_coefficients(folder: LinDADifferentialsDirectoryFormat) -> pd.DataFrame:
+    from q2_linda.storage import load_table
+
+    return load_table(str(folder), "coefficients")
+
+
+def to_metadata(folder: LinDADifferentialsDirectoryFormat) -> qiime2.Metadata:
+    from q2_linda.storage import load_table
+
+    global_tests = load_table(str(folder), "global_tests")
+    return qiime2.Metadata(statistics_by_feature(to_coefficients(folder), global_tests))
+
+
+TRANSFORMERS = (from_result, to_result, to_coefficients, to_metadata)

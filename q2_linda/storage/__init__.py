@@ -1,0 +1,9 @@
+"""A `LindaResult` as a folder of plain TSV and JSON: what is inside the artifact.
+
+Needs no QIIME 2. `docs/artifact-format.md` defines the format.
+"""
+
+from q2_linda.storage.folder import load, load_table, save
+from q2_linda.storage.manifest import FORMAT_VERSION
+
+__all__ = ["FORMAT_VERSION", "load", "load_table", "save"]
