@@ -97,9 +97,13 @@ class Findings:
         return self.up + self.down
 
     @property
+    def is_contrast(self) -> bool:
+        return "q_value_overall" in self.rows
+
+    @property
     def count_overall(self) -> int | None:
         """The discoveries of a contrast when all its comparisons are adjusted together."""
-        if "q_value_overall" not in self.rows:
+        if not self.is_contrast:
             return None
         return int(((self["q_value_overall"] <= self.thresholds.alpha) & self.large).sum())
 

@@ -34,13 +34,16 @@ def drawn_comparisons(result: LindaResult, findings: Sequence[Findings]) -> list
 def comparison_figures(
     result: LindaResult, findings: Findings, names: Names, data: Abundances | None
 ) -> dict[str, Drawing]:
-    figures = {"effects": effects.effect_plot(findings, names)}
+    figures = {
+        "effects": effects.effect_plot(findings, names),
+        "volcano": volcano.volcano_plot(findings, names),
+    }
     if findings.count > effects.MOST_NAMED:
         figures["all-effects"] = effects.ranked_effect_plot(findings)
-    figures["volcano"] = volcano.volcano_plot(findings, names)
     if data is not None:
         figures["abundances"] = abundances.abundance_plot(findings, names, result.design, data)
-    figures["estimates"] = diagnostics.estimate_distribution(findings)
+    calibrated = result.options.inference == "calibrated"
+    figures["estimates"] = diagnostics.estimate_distribution(findings, calibrated)
     figures["p-values"] = diagnostics.p_value_histogram(findings)
     figures["discoveries"] = diagnostics.discovery_curve(findings)
     return figures

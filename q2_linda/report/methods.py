@@ -29,6 +29,10 @@ def is_contrast(result: LindaResult) -> bool:
     return "q_value_overall" in result.coefficients
 
 
+def written_formula(result: LindaResult) -> str:
+    return f"~ {result.design.formula.strip().lstrip('~').strip()}"
+
+
 def methods_paragraph(result: LindaResult, thresholds: Thresholds) -> str:
     sentences = [
         "Differential abundance was analysed with LinDA (Zhou et al. 2022), as implemented in "
@@ -102,7 +106,7 @@ def _preparation(result: LindaResult) -> list[str]:
 
 def _model(result: LindaResult) -> list[str]:
     design = result.design
-    formula = f"~ {design.formula.strip().lstrip('~').strip()}"
+    formula = written_formula(result)
     how = f"a linear model ({formula}) by least squares"
     if design.random_terms:
         how = (

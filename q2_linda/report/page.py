@@ -87,6 +87,7 @@ def write_report(
     _write_text(folder / "methods.txt", f"{paragraph}\n\n{methods.CITATION}\n")
     page = _template().render(
         result=result,
+        formula=methods.written_formula(result),
         thresholds=thresholds,
         findings=findings,
         tests=tests,

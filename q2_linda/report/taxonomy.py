@@ -24,7 +24,7 @@ _UNINFORMATIVE = re.compile(
 )
 # A genus that is only a code, such as UCG-005, means little without its family.
 _CODE = re.compile(r"[A-Za-z]{0,5}[-\d][-\w]*")
-_LATIN = re.compile(r"\[?[A-Z][a-z]+\]?(_[A-Z]+)?( [a-z]+(_[A-Z]+)?)?(?= |$)")
+_LATIN = re.compile(r"\[?[A-Z][a-z]+\]?(_\w+)?( (?!group|clade)[a-z]+(_\w+)?(?= |$))*(?= |$)")
 _HIGHER_RANK = re.compile(r"\S*(aceae|ales)\b")
 # GTDB splits a genus as Blautia_A, and Greengenes2 as Blautia_A_141781.
 _UNDERSCORE = re.compile(r"_(?![A-Z]{1,2}(?:_\d+)?(?:[ _]|$))(?<!_[A-Z]_)")
@@ -75,7 +75,9 @@ def name_features(feature_ids: Sequence[str], taxonomy: Any) -> Names:
             name, label = taxon.name, f"{_shortened(taxon.name, _LONGEST_NAME)} ({tag})"
         else:
             name = feature
-            label = tag if _HASH.fullmatch(feature) else _shortened(feature, _LONGEST_NAME + 10)
+            label = (
+                f"{tag}…" if _HASH.fullmatch(feature) else _shortened(feature, _LONGEST_NAME + 10)
+            )
         lineages.append(lineage)
         names.append(name)
         labels.append(label)

@@ -36,9 +36,8 @@
     const i = state.selected;
     for (const figure of everyFigure()) figure.highlight("selected", (j) => j === i);
     for (const each of [table, globalTable]) if (each?.rows) each.select(i);
-    const hint = "Click a point or a row to follow one feature through the figures and tables. In a figure, the arrow keys and Enter do the same.";
-    byId("selection").className = i < 0 ? "aside" : "card";
-    byId("selection").replaceChildren(...(i < 0 ? [hint] : links.describe(i)));
+    byId("selection").hidden = i < 0;
+    byId("selection").lastChild.replaceChildren(...(i < 0 ? [] : links.describe(i)));
   }
 
   function showFigures(section, group, described) {
@@ -84,6 +83,7 @@
     chooser.focus({ preventScroll: true });
     showComparison().then(() => byId("results").scrollIntoView(), linda.showFailure);
   }));
+  byId("selection").firstChild.addEventListener("click", () => links.select(-1));
   const methods = Array.from(byId("methods-text").children, (paragraph) => paragraph.textContent);
   linda.saveOnClick(byId("methods-file"), async () => `${methods.join("\n\n")}\n`);
 

@@ -34,12 +34,12 @@
     const adjusted = format.symbol === "q";
     const statistics = data.log2fc
       ? [
-        numberColumn("log2fc", "log₂ fold change", format.effect, true),
+        { ...numberColumn("log2fc", "log₂ fold change", null, true), cell: (d, i) => [format.effect(d, "log2fc", i)] },
         { title: "95% interval", className: "number wide-only", cell: (d, i) => [format.interval(d, i)] },
         { title: "", className: "wide-only", cell: intervalBar },
       ]
       : [
-        numberColumn("statistic", "F", format.effect, true),
+        numberColumn("statistic", "F", (f) => f.toFixed(2), true),
         { title: "df", className: "number wide-only", cell: (d, i) => [`${d.df_num[i]}, ${+d.df_den[i].toFixed(1)}`] },
       ];
     return [
@@ -139,7 +139,7 @@
       const sign = !data.found[i] ? "" : !data.log2fc ? "●" : data.found[i] > 0 ? "▲" : "▼";
       const mark = element("span", "mark", sign);
       if (sign) mark.title = data.log2fc ? `Discovery: ${data.found[i] > 0 ? data.positive : data.negative}` : "Discovery";
-      const first = element("th", "feature", mark, name, ...badges.flatMap((badge) => [" ", badge]), ...id);
+      const first = element("th", "feature", mark, name, ...id, ...badges.flatMap((badge) => [" ", badge]));
       Object.assign(first, { scope: "row", title: features.lineage[i] });
 
       const kind = data.log2fc ? ["down", "", "up"][data.found[i] + 1] : "";

@@ -16,6 +16,9 @@ from q2_linda.report.drawing.marks import DASHES, OUTLINE, Boxes, Dots, Drawing,
 #: Past this many dots and lines, viewers and editors become slow, so the bulk becomes an image.
 MOST_VECTORS = 5_000
 _PIXELS_PER_POINT = 5  # 360 dots per inch
+# matplotlib's own circle is made of curves, whose extents would take half of a PDF's time.
+_TURN = np.exp(2j * np.pi * np.arange(34) / 32)
+_CIRCLE = Path(np.column_stack([_TURN.real, _TURN.imag]))
 
 
 def paint(renderer: Any, mark: Dots | Lines | Boxes, place: Affine2D) -> None:
@@ -28,7 +31,7 @@ def paint(renderer: Any, mark: Dots | Lines | Boxes, place: Affine2D) -> None:
         filled = mark.shape == "dot"
         context.set_linewidth(0 if filled else OUTLINE)
         context.set_alpha(mark.opacity)
-        shape = Path.unit_circle()
+        shape = _CIRCLE
         if mark.shape == "cross":
             shape = _polylines(np.array([[[-1, -1], [1, 1]], [[-1, 1], [1, -1]]]))
         size = Affine2D().scale(renderer.points_to_pixels(mark.radius))

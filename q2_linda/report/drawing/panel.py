@@ -29,10 +29,11 @@ def padded(values: np.ndarray, share: float = 0.06) -> Limits:
 
 
 def round_ticks(limits: Limits, most: int, whole: bool = False) -> Ticks:
+    low, high = sorted(limits)
     locator = MaxNLocator(max(most, 2), steps=[1, 2, 5, 10], integer=whole)
-    values = np.asarray(locator.tick_values(*limits))
+    values = np.asarray(locator.tick_values(low, high))
     step = values[1] - values[0]
-    values = values[(values >= limits[0] - 1e-9 * step) & (values <= limits[1] + 1e-9 * step)]
+    values = values[(values >= low - 1e-9 * step) & (values <= high + 1e-9 * step)]
     values[np.abs(values) < 1e-9 * step] = 0
     decimals = max(0, -int(np.floor(np.log10(step) + 1e-9)))
     style = ".12g" if decimals > 5 or step >= 1e7 else f",.{decimals}f"
@@ -96,7 +97,7 @@ class Panel:
 
     def y_axis(self, label: str = "", ticks: Ticks | None = None, whole: bool = False) -> None:
         if ticks is None:
-            ticks = round_ticks(self.y_limits, max(int(self.height / 24), 4), whole)
+            ticks = round_ticks(self.y_limits, max(int(self.height / 20), 4), whole)
         places = self.y([value for value, _ in ticks])
         self._spine(
             segments(self.left, self.top, self.left, self.bottom),

@@ -18,6 +18,7 @@ def as_svg(drawing: Drawing) -> bytes:
         '<?xml version="1.0" encoding="utf-8"?>',
         '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" '
         f'width="{width}pt" height="{height}pt" viewBox="0 0 {width} {height}" '
+        'text-rendering="geometricPrecision" '
         "font-family=\"Arial, Helvetica, 'Liberation Sans', 'DejaVu Sans', sans-serif\">",
         f"<title>{_content(drawing.title)}</title>",
         f'<rect width="{width}" height="{height}" fill="#fff"/>',

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from q2_linda.engine.abundances import Abundances
-from q2_linda.engine.comparisons import Comparison, group_names, short_level
+from q2_linda.engine.comparisons import group_names, short_level
 from q2_linda.engine.design import Design, Variable
 from q2_linda.engine.errors import join_words
 from q2_linda.report.drawing.fonts import wrapped
@@ -28,12 +28,20 @@ _MOST_ROWS = 24
 _AXIS = "Bias-corrected abundance (log₂, centred)"
 
 
+class _Part(NamedTuple):
+    """Some of the samples, by one variable. Grey ones take no part in the comparison."""
+
+    label: str
+    samples: np.ndarray
+    color: str
+
+
 def top_features(findings: Findings) -> np.ndarray:
     return findings.ranked[:TOP_FEATURES]
 
 
 def abundance_plot(findings: Findings, names: Names, design: Design, data: Abundances) -> Drawing:
-    along, groups, pooled = arrange(findings.comparison, design, data.covariates)
+    along, groups, pooled = arrange(findings, design, data.covariates)
     shown = top_features(findings)
     caption = _caption(findings, along, pooled)
     drawing = Drawing("Abundances of the top features", style.PAGE_WIDTH, caption=caption)
@@ -82,7 +90,7 @@ def abundance_plot(findings: Findings, names: Names, design: Design, data: Abund
     drawing.add(
         Text(centre, bottom + 7, along.name if along else _AXIS, LABEL_SIZE, anchor="middle")
     )
-    keys = [Key("Detected", MUTED), Key("Not detected (replaced zero)", MUTED, "ring")]
+    keys = [Key("Detected", INK), Key("Not detected (replaced zero)", INK, "ring")]
     if along:
         label = _AXIS if len(shown) > _COLUMNS else "Corrected abundance (log₂)"
         drawing.add(Text(11, (top + bottom) / 2 + 6, label, LABEL_SIZE, anchor="middle", angle=90))
@@ -90,6 +98,8 @@ def abundance_plot(findings: Findings, names: Names, design: Design, data: Abund
             keys = [Key(label, g.color, "interval") for label, g in zip(labels, groups)] + keys
     else:
         keys.append(Key("Mean", INK, "tick"))
+        if any(group.color == style.GREY for group in groups):
+            keys.append(Key("Not in this comparison", style.GREY))
     drawing.height = style.legend(drawing, bottom + 13, keys)
     if notes:
         x, y, features = map(np.concatenate, zip(*places))
@@ -98,22 +108,23 @@ def abundance_plot(findings: Findings, names: Names, design: Design, data: Abund
 
 
 def arrange(
-    comparison: Comparison, design: Design, covariates: pd.DataFrame
+    findings: Findings, design: Design, covariates: pd.DataFrame
 ) -> tuple[Variable | None, list[Group], list[str]]:
     """The number to plot along, if any; the groups; and the variables that are not shown.
 
     A coefficient of a variable that interacts holds at one value of its partners only, so they are
     shown too where there is room.
     """
+    comparison = findings.comparison
     by_name = {variable.name: variable for variable in design.variables}
     compared = [by_name[name] for name in comparison.variables]
     variables = [*compared, *design.interacting(compared)]
     along = next((variable for variable in variables if not variable.levels), None)
-    splits: list[tuple[Variable, list[tuple[str, np.ndarray]]]] = []
+    splits: list[tuple[Variable, list[_Part]]] = []
     for variable in variables:
         if variable == along or not (variable.levels or variable in compared):
             continue
-        parts = _parts(variable, comparison, covariates[variable.name])
+        parts = _parts(variable, findings, covariates[variable.name])
         count = len(parts) * math.prod(len(earlier) for _, earlier in splits)
         if count <= (len(style.GROUPS) if along else _MOST_ROWS):
             splits.append((variable, parts))
@@ -122,32 +133,43 @@ def arrange(
 
     # The main variable changes fastest, so that the groups compared are next to each other.
     groups: list[Group] = []
-    for cell in itertools.product(*(enumerate(parts) for _, parts in reversed(splits))):
-        masks = [np.ones(len(covariates), dtype=bool), *(mask for _, (_, mask) in cell)]
-        members = np.flatnonzero(np.all(masks, axis=0))
-        if len(members):
-            shade = len(groups) if along else cell[-1][0]
-            label = ", ".join(name for _, (name, _) in cell)
-            groups.append(Group(label, members, style.GROUPS[shade % len(style.GROUPS)]))
+    for cell in itertools.product(*(parts for _, parts in reversed(splits))):
+        everyone = np.ones(len(covariates), dtype=bool)
+        members = np.flatnonzero(np.all([everyone, *(part.samples for part in cell)], axis=0))
+        if not len(members):
+            continue
+        if along:
+            color = style.GROUPS[len(groups)]
+        else:
+            color = cell[-1].color if all(part.color != style.GREY for part in cell) else style.GREY
+        groups.append(Group(", ".join(part.label for part in cell), members, color))
     drawn = [along, *(variable for variable, _ in splits)]
     return along, groups, [v.name for v in design.variables if v not in drawn]
 
 
-def _parts(
-    variable: Variable, comparison: Comparison, values: pd.Series
-) -> list[tuple[str, np.ndarray]]:
+def _parts(variable: Variable, findings: Findings, values: pd.Series) -> list[_Part]:
     if not variable.levels:
         median = values.median()
         high = (values > median).to_numpy()
         return [
-            (f"{variable.name} ≤ {median:.4g}", ~high),
-            (f"{variable.name} > {median:.4g}", high),
+            _Part(f"{variable.name} ≤ {median:.4g}", ~high, style.DOWN),
+            _Part(f"{variable.name} > {median:.4g}", high, style.UP),
         ]
-    levels: Sequence[str] = variable.levels
-    if len(levels) > len(style.GROUPS):
-        named = zip(levels, group_names(variable, levels))
-        levels = [level for level, name in named if name in comparison.groups] or levels
-    return [(short_level(variable, level), (values == level).to_numpy()) for level in levels]
+    levels = dict(zip(group_names(variable, variable.levels), variable.levels))
+    used = [levels[name] for name in findings.comparison.groups if name in levels]
+    # A contrast averages over a partner's levels, and a coefficient holds at its reference.
+    used = used or list(variable.levels if findings.is_contrast else variable.levels[:1])
+    colors = {**dict.fromkeys(used, INK), used[-1]: style.DOWN, used[0]: style.UP}
+    few = len(levels) <= len(style.GROUPS)
+    return [
+        _Part(
+            short_level(variable, level),
+            (values == level).to_numpy(),
+            colors.get(level, style.GREY),
+        )
+        for level in variable.levels
+        if few or level in used
+    ]
 
 
 def _title(panel: Panel, lines: list[str], italic: int, findings: Findings, feature: int) -> None:
@@ -155,12 +177,9 @@ def _title(panel: Panel, lines: list[str], italic: int, findings: Findings, feat
         y = panel.top - 13 - 8.5 * (len(lines) - 1 - i)
         panel.drawing.add(Text(panel.left, y, line, italic=min(max(italic, 0), len(line))))
         italic -= len(line) + 1
-    effect = f"{findings['log2fc'][feature]:+.2f}".replace("-", "−")
-    q_value = style.significant_digits(findings["q_value"][feature])
     direction = int(findings.direction[feature])
-    text = f"log₂FC {effect}, {findings.thresholds.symbol} = {q_value}"
     color = style.BY_DIRECTION[direction] if direction else MUTED
-    text += "" if direction else " (n.s.)"
+    text = style.effect_and_q(findings, feature) + ("" if direction else " (n.s.)")
     panel.drawing.add(Text(panel.left, panel.top - 4.5, text, 6.5, color))
 
 

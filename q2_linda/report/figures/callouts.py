@@ -10,10 +10,18 @@ import numpy as np
 from q2_linda.report.drawing.panel import Panel
 
 LINE_HEIGHT = 8.5
-_DISTANCES = (7, 12, 19, 28, 40, 55, 75, 100)
+#: Labels in a row keep this far apart, so that they do not read as one.
+_GAP = 5
+_DISTANCES = (7, 11, 16, 23, 32, 44, 58, 75, 95, 120)
 _ANGLES = np.radians(np.arange(0, 360, 15))
-#: Covering a point costs as much as this many more points of leading line.
+#: A line is checked against the labels at this many places along it.
+_STEPS = 31
+#: A line keeps away from this many of the nearest points, which it might seem to lead to.
+_NEIGHBOURS = 20
+#: What a label's faults cost, in points of leading line.
 _COVER_COST = 60
+_CROSSING_COST = 40
+_WRONG_SIDE_COST = 45
 
 
 class Callout(NamedTuple):
@@ -29,54 +37,93 @@ def place_callouts(
     x: np.ndarray,
     y: np.ndarray,
     wanted: Sequence[tuple[int, float]],
-    reserved: Sequence[tuple[float, float, float, float]] = (),
+    level: float,
+    uprights: Sequence[float] = (),
 ) -> list[Callout]:
     """Place each (point, label width) in turn, leaving out any for which there is no room.
 
-    `reserved` boxes, as left, top, right and bottom, are kept clear.
+    No label lies on the line across the panel at `level`, and few on the lines at `uprights`.
     """
     occupied = np.zeros((int(panel.right) + 3, int(panel.bottom) + 3))
     occupied[x.astype(int) + 1, y.astype(int) + 1] = 1
     covered_up_to = occupied.cumsum(axis=0).cumsum(axis=1)
 
-    distance = np.repeat(_DISTANCES, len(_ANGLES))
-    across = distance * np.tile(np.cos(_ANGLES), len(_DISTANCES))
-    down = distance * np.tile(np.sin(_ANGLES), len(_DISTANCES))
+    distance, angle, rightwards = (
+        grid.ravel() for grid in np.meshgrid(_DISTANCES, _ANGLES, (True, False))
+    )
+    across, down = distance * np.cos(angle), distance * np.sin(angle)
+    # A label may turn back over its line only if the line is steep enough to stay clear of it.
+    turning = rightwards != (across >= 0)
+    allowed = ~turning | ((np.abs(down) > 2 * np.abs(across)) & (distance > 2 * LINE_HEIGHT))
+    middle = panel.left + panel.width / 2
     labelled = np.array([[x[i], y[i]] for i, _ in wanted]).reshape(-1, 2)
-    boxes = np.array(reserved, dtype=float).reshape(-1, 4)
-    leaders = np.zeros((0, 2))
+    boxes = np.array([[panel.left, level, panel.right, level]])
+    leaders = np.zeros((0, _STEPS, 2))
     placed = []
     for point, width in wanted:
         ends = np.column_stack([x[point] + across, y[point] + down])
-        left = np.where(across >= 0, ends[:, 0], ends[:, 0] - width - 2)
+        left = np.where(rightwards, ends[:, 0], ends[:, 0] - width - 2)
         top = ends[:, 1] - LINE_HEIGHT / 2
         options = np.column_stack([left, top, left + width + 2, top + LINE_HEIGHT])
-        paths = np.linspace([[x[point], y[point]]], ends, 41, axis=1)
+        paths = np.linspace([[x[point], y[point]]], ends, _STEPS, axis=1)
         free = (
-            (options[:, :2] >= [panel.left + 2, panel.top]).all(axis=1)
+            allowed
+            & (options[:, :2] >= [panel.left + 2, panel.top]).all(axis=1)
             & (options[:, 2:] <= [panel.right, panel.bottom - 1]).all(axis=1)
-            & ~_overlap(options, boxes).any(axis=1)
+            & ~_overlap(options + [-_GAP, 0, _GAP, 0], boxes).any(axis=1)
             & ~_inside(labelled, options, 2.5).any(axis=0)
-            & ~_inside(leaders, options, 1).any(axis=0)
-            & ~_inside(paths.reshape(-1, 2), boxes, 1).reshape(len(paths), -1).any(axis=1)
+            & ~_inside(leaders, options, 1).any(axis=(0, 1))
         )
+        free[free] = ~_inside(paths[free], boxes[1:], 1).any(axis=(1, 2))
         if not free.any():
             continue
-        cost = distance[free] + _COVER_COST * _points_under(covered_up_to, options[free])
-        best = np.flatnonzero(free)[cost.argmin()]
-        placed.append(Callout(point, *ends[best], "start" if across[best] >= 0 else "end"))
+        options, ends, paths = options[free], ends[free], paths[free]
+        overshoot = options[:, 2] - middle if x[point] < middle else middle - options[:, 0]
+        away = np.hypot(x - x[point], y - y[point])
+        neighbours = np.argpartition(away, min(_NEIGHBOURS, len(x) - 1))[:_NEIGHBOURS]
+        neighbours = neighbours[away[neighbours] > 3]
+        cost = (
+            distance[free]
+            + _COVER_COST * _points_under(covered_up_to, options)
+            + _CROSSING_COST * _passed(paths, x[neighbours], y[neighbours])
+            + _CROSSING_COST * sum((options[:, 0] < at) & (at < options[:, 2]) for at in uprights)
+            + _CROSSING_COST * _crossings(paths[0, 0], ends, leaders)
+            + _WRONG_SIDE_COST * np.clip(overshoot / 15, 0, 1 + overshoot.clip(0) / width)
+        )
+        best = cost.argmin()
+        anchor = "start" if rightwards[free][best] else "end"
+        placed.append(Callout(point, ends[best, 0], ends[best, 1], anchor))
         boxes = np.vstack([boxes, options[best]])
-        leaders = np.vstack([leaders, paths[best]])
+        leaders = np.vstack([leaders, paths[best][None]])
     return placed
 
 
 def _overlap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    one, other = first[:, None], second[None]
-    return ((one[..., :2] < other[..., 2:]) & (other[..., :2] < one[..., 2:])).all(axis=2)
+    """Whether each of the `first` boxes, of any shape, overlaps each of a list of boxes."""
+    left, top, right, bottom = (first[..., side, None] for side in range(4))
+    across = (left < second[:, 2]) & (second[:, 0] < right)
+    return across & (top < second[:, 3]) & (second[:, 1] < bottom)
 
 
 def _inside(points: np.ndarray, boxes: np.ndarray, margin: float) -> np.ndarray:
-    return _overlap(np.hstack([points - margin, points + margin]), boxes)
+    return _overlap(np.concatenate([points - margin, points + margin], axis=-1), boxes)
+
+
+def _passed(paths: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """How many of the points each path all but touches."""
+    return _inside(paths, np.column_stack([x, y, x, y]), 3).any(axis=1).sum(axis=1)
+
+
+def _crossings(start: np.ndarray, ends: np.ndarray, leaders: np.ndarray) -> np.ndarray:
+    """How many of the `leaders` the line from `start` to each of the `ends` crosses."""
+
+    def side(a: np.ndarray, b: np.ndarray, point: np.ndarray) -> np.ndarray:
+        along, out = b - a, point - a
+        return np.sign(along[..., 0] * out[..., 1] - along[..., 1] * out[..., 0])
+
+    end, first, last = ends[:, None], leaders[:, 0], leaders[:, -1]
+    parts_them = side(start, end, first) * side(start, end, last) < 0
+    return (parts_them & (side(first, last, start) * side(first, last, end) < 0)).sum(axis=1)
 
 
 def _points_under(covered_up_to: np.ndarray, boxes: np.ndarray) -> np.ndarray:

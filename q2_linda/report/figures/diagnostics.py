@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from q2_linda.engine.bias import bandwidth
 from q2_linda.report.drawing.marks import INK, MUTED, Boxes, Dots, Drawing, Lines, rectangles
 from q2_linda.report.drawing.panel import Limits, Panel, padded
 from q2_linda.report.figures import style
@@ -28,15 +29,21 @@ def histogram(drawing: Drawing, heading: str, counts: np.ndarray, edges: np.ndar
     return panel
 
 
-def estimate_distribution(findings: Findings) -> Drawing:
+def estimate_distribution(findings: Findings, calibrated: bool) -> Drawing:
     estimates, bias = findings["log2fc_uncorrected"], findings.comparison.bias
     caption = (
         "LinDA takes the most common estimate to be no change, and subtracts it from all. Expect "
         "one clear peak at the line. With two peaks or a flat top, the zero point is uncertain."
     )
+    if calibrated:
+        caption += (
+            " Calibrated inference gives precise estimates more weight in the mode, and scales it "
+            "for each feature; the line is that of the average feature."
+        )
     drawing = Drawing("Estimates and their mode", WIDTH, caption=caption)
-    bins = int(np.clip(2 * np.sqrt(len(estimates)), 10, 60))
-    counts, edges = np.histogram(estimates, bins, padded(np.append(estimates, [0, bias])))
+    limits = padded(np.append(estimates, [0, bias]))
+    bins = int(np.clip((limits[1] - limits[0]) / max(2 * bandwidth(estimates), 1e-12), 15, 70))
+    counts, edges = np.histogram(estimates, bins, limits)
     panel = histogram(drawing, findings.comparison.name, counts, edges)
     panel.vertical(0)
     panel.vertical(bias, style.UP, dashed=False)

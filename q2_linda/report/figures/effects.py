@@ -35,11 +35,11 @@ def effect_plot(findings: Findings, names: Names) -> Drawing:
     count = findings.count
     shown = findings.ranked[: _NAMED_OF_MANY if count > MOST_NAMED else count or _NAMED_OF_NONE]
     shown = shown[np.argsort(-findings["log2fc"][shown], kind="stable")]
-    pitch = float(np.clip(560 / len(shown), 8.4, 12))
+    pitch = float(np.clip(400 / len(shown), 8.6, 16))
     left = style.MARGIN + 5 + max(text_width(names.labels[i], 7) for i in shown)
     width = max(left + 220, 360)
     drawing = Drawing("Effect sizes", width, caption=_caption(findings, len(shown)))
-    top = style.heading(drawing, f"{findings.comparison.name}: {_scope(findings, len(shown))}")
+    top = style.heading(drawing, findings.comparison.name, _scope(findings, len(shown)))
     lower, upper, uncorrected = (
         findings[column][shown] for column in ("ci_lower", "ci_upper", "log2fc_uncorrected")
     )
@@ -52,17 +52,20 @@ def effect_plot(findings: Findings, names: Names) -> Drawing:
     drawing.add(Boxes(stripes, style.FAINT))
     panel.vertical(0, dashed=False)
     style.size_thresholds(panel, findings)
-    intervals = segments(panel.x(lower.clip(*limits)), y, panel.x(upper.clip(*limits)), y)
+    # The two estimates are often close, so each has a line of its own within the row.
+    size = min(pitch / 13, 1)
+    high, low = y - 2.2 * size, y + 3.2 * size
+    intervals = segments(panel.x(lower.clip(*limits)), high, panel.x(upper.clip(*limits)), high)
     absent = findings.absent[shown] != ""
-    drawing.add(Dots(panel.x(uncorrected), y, MUTED, 1.7, "cross"))
+    drawing.add(Dots(panel.x(uncorrected), low, MUTED, 1.6 * size, "cross"))
     for direction, color in style.BY_DIRECTION.items():
         these = findings.direction[shown] == direction
         solid, hollow = these & ~absent, these & absent
         drawing.add(
             Lines(intervals[these], color, 1.0),
-            Dots(x[solid], y[solid], color, 2.4),
-            Dots(x[hollow], y[hollow], "#ffffff", 2.2),
-            Dots(x[hollow], y[hollow], color, 2.2, "ring"),
+            Dots(x[solid], high[solid], color, 2.5 * size),
+            Dots(x[hollow], high[hollow], "#ffffff", 2.3 * size),
+            Dots(x[hollow], high[hollow], color, 2.3 * size, "ring"),
         )
     for i, row in zip(shown, y):
         drawing.add(
@@ -91,7 +94,7 @@ def ranked_effect_plot(findings: Findings) -> Drawing:
     )
     drawing = Drawing("All discoveries", 360, caption=caption)
     scope = f"all {len(shown):,} discoveries at {findings.thresholds.rule}"
-    top = style.heading(drawing, f"{findings.comparison.name}: {scope}")
+    top = style.heading(drawing, findings.comparison.name, scope)
     lower, upper = findings["ci_lower"][shown], findings["ci_upper"][shown]
     limits = style.about_zero(findings, lower, upper, findings["log2fc"][shown])
     panel = Panel(drawing, 48, top + 4, 302, 170, limits, (1.015 * len(shown), -0.01 * len(shown)))

@@ -28,9 +28,9 @@ def heat_map(columns: Sequence[Findings], names: Names, comparisons: int) -> Dra
     """`columns` are those drawn of a result's `comparisons`."""
     shown = _choose_rows(columns)
     effects = np.column_stack([findings["log2fc"][shown] for findings in columns])
-    order = _similar_together(effects)
-    shown, effects = shown[order], effects[order]
     found = np.column_stack([findings.direction[shown] != 0 for findings in columns])
+    order = _similar_together(effects, found)
+    shown, effects, found = shown[order], effects[order], found[order]
     reach = max(float(np.abs(effects).max()), 1e-3)
 
     cell = float(np.clip(240 / len(columns), 12, 30))
@@ -82,20 +82,22 @@ def _choose_rows(columns: Sequence[Findings]) -> np.ndarray:
     return np.array(features[: min(max(discoveries, _FEWEST_ROWS), _MOST_ROWS)])
 
 
-def _similar_together(effects: np.ndarray) -> np.ndarray:
-    """Order the rows along their first principal axis."""
-    axis = np.linalg.svd(effects, full_matrices=False)[2][0]
-    return np.argsort(-effects @ axis * np.sign(axis[np.abs(axis).argmax()]), kind="stable")
+def _similar_together(effects: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Order the rows by the sign, the column and the size of their largest discovery."""
+    counted = found | ~found.any(axis=1, keepdims=True)
+    column = np.abs(effects * counted).argmax(axis=1)
+    largest = effects[np.arange(len(effects)), column]
+    return np.lexsort((-np.abs(largest), column, largest < 0, ~found.any(axis=1)))
 
 
 def _note(findings: Findings, feature: int) -> str:
-    effect, comparison = findings["log2fc"][feature], findings.comparison
-    verdict = comparison.positive if effect >= 0 else comparison.negative
-    return (
-        f"{comparison.name}\nlog₂ fold change {effect:.2f}, {findings.thresholds.symbol} = "
-        f"{findings['q_value'][feature]:.3g}\n"
-        + (f"Discovery: {verdict}" if findings.direction[feature] else "Not a discovery")
-    )
+    comparison = findings.comparison
+    verdict = {
+        1: f"Discovery: {comparison.positive}",
+        -1: f"Discovery: {comparison.negative}",
+        0: "Not a discovery",
+    }[findings.direction[feature]]
+    return f"{comparison.name}\n{style.effect_and_q(findings, feature)}\n{verdict}"
 
 
 def _caption(columns: Sequence[Findings], shown: np.ndarray, comparisons: int) -> str:

@@ -66,7 +66,10 @@ def scatter(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Dots, and each group's least-squares line as far as it stays in the panel."""
     x, y = panel.x(along), panel.y(values)
-    _dots(panel, groups, x, y, solid)
+    # The groups take turns, so that the last one drawn does not hide the others.
+    turns = min(len(groups), 3)
+    shares = [g._replace(members=g.members[k::turns]) for k in range(turns) for g in groups]
+    _dots(panel, shares, x, y, solid)
     for group in groups:
         across, down = x[group.members], y[group.members]
         if np.ptp(across) < 1e-6:

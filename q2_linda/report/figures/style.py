@@ -12,7 +12,7 @@ from q2_linda.report.drawing.marks import MUTED, Dots, Drawing, Lines, Text, seg
 from q2_linda.report.drawing.panel import LABEL_SIZE, Limits, Panel
 from q2_linda.report.findings import Findings
 
-# Okabe and Ito's colours, which every common kind of colour blindness tells apart.
+# Okabe and Ito's colours for colour blindness, with the vermilion darkened enough for text.
 UP = "#c85200"
 DOWN = "#0072b2"
 GROUPS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
@@ -33,13 +33,16 @@ class Key(NamedTuple):
     shape: str = "dot"  # of `Dots`, or "interval", "tick", "line" or "dashes"
 
 
-def heading(drawing: Drawing, text: str) -> float:
-    """Write a line or two at the top, and give the height at which they end."""
-    y = 2.0
-    for line in wrapped(text, LABEL_SIZE, drawing.width - 2 * MARGIN, 2):
-        y += 10
-        drawing.add(Text(MARGIN, y, line, LABEL_SIZE))
-    return y + 4
+def heading(drawing: Drawing, name: str, scope: str = "") -> float:
+    """Say at the top what a figure is of, and give the height at which that ends."""
+    room = drawing.width - 2 * MARGIN
+    lines = [f"{name}: {scope}"]
+    if not scope or text_width(lines[0], LABEL_SIZE) > room:
+        lines = wrapped(name, LABEL_SIZE, room, 2)
+        lines += wrapped(scope[0].upper() + scope[1:], LABEL_SIZE, room) if scope else []
+    for i, line in enumerate(lines):
+        drawing.add(Text(MARGIN, 12 + 10 * i, line, LABEL_SIZE))
+    return 8 + 10 * len(lines)
 
 
 def legend(drawing: Drawing, top: float, keys: Iterable[Key]) -> float:
@@ -74,15 +77,20 @@ def about_zero(findings: Findings, *values: np.ndarray) -> Limits:
 
 def effect_axis(panel: Panel, findings: Findings, label: str = EFFECT_AXIS) -> float:
     """An axis that says what each side of zero means. Gives the height at which it ends."""
-    top = bottom = panel.x_axis() + 5
+    level = panel.x_axis() + 1
+    top = bottom = level + 10
     zero, comparison = float(panel.x(0)), findings.comparison
-    sides = ((comparison.negative, -1, "←", "end"), (comparison.positive, 1, "→", "start"))
-    for words, side, arrow, anchor in sides:
-        color = BY_DIRECTION[side]
-        lines = wrapped(words, 7.5, panel.width / 2 - 16, 4)
-        lines[0] = f"{arrow} {lines[0]}" if side < 0 else f"{lines[0]} {arrow}"
+    for words, side, anchor in (
+        (comparison.negative, -1, "end"),
+        (comparison.positive, 1, "start"),
+    ):
+        color, start = BY_DIRECTION[side], zero + 6 * side
+        tip = start + 40 * side
+        tails = np.array([start, tip - 3.5 * side, tip - 3.5 * side]), level + np.array([0, -2, 2])
+        panel.drawing.add(Lines(segments(*tails, tip, level), color, 0.8))
+        lines = wrapped(words, 7.5, panel.width / 2 + 2, 4)
         for i, line in enumerate(lines):
-            panel.drawing.add(Text(zero + 6 * side, top + 9 * i, line, 7.5, color, anchor))
+            panel.drawing.add(Text(start, top + 9 * i, line, 7.5, color, anchor))
         bottom = max(bottom, top + 9 * (len(lines) - 1))
     panel.drawing.add(Text(zero, bottom + 12, label, LABEL_SIZE, anchor="middle"))
     return bottom + 18
@@ -95,4 +103,13 @@ def size_thresholds(panel: Panel, findings: Findings) -> None:
 
 
 def significant_digits(value: float) -> str:
-    return f"{value:.3g}".replace("-", "−")
+    return f"{value:.3g}".replace("e-0", "e-").replace("-", "−")
+
+
+def effect_and_q(findings: Findings, feature: int) -> str:
+    """As in the page's table, a narrow interval earns the effect more decimals."""
+    spread = findings["ci_upper"][feature] - findings["ci_lower"][feature]
+    decimals = 1 - int(np.floor(np.log10(np.clip(spread, 1e-9, 0.1))))
+    effect = format(findings["log2fc"][feature], "+.2e" if decimals > 6 else f"+.{decimals}f")
+    q_value = significant_digits(findings["q_value"][feature])
+    return f"log₂FC {effect.replace('-', '−')}, {findings.thresholds.symbol} = {q_value}"

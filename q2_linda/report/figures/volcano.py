@@ -27,7 +27,7 @@ def volcano_plot(findings: Findings, names: Names) -> Drawing:
     evidence = -np.log10(np.maximum(findings["q_value"], SMALLEST_P))
     cut = -math.log10(thresholds.alpha)
     highest = max(float(evidence.max()), cut, 0.5)
-    top = style.heading(drawing, f"{comparison.name}: {len(effect):,} features")
+    top = style.heading(drawing, comparison.name, f"{len(effect):,} features")
     limits = style.about_zero(findings, 1.1 * effect)
     panel = Panel(drawing, 38, top + 2, 312, 240, limits, (-0.02 * highest, 1.14 * highest))
 
@@ -67,7 +67,8 @@ def _label_points(
     place_in_direction = np.where(up, up.cumsum(), (~up).cumsum())
     chosen = found[np.argsort(place_in_direction, kind="stable")[:_LABELS]]
     wanted = [(i, text_width(names.labels[i], _LABEL_SIZE)) for i in chosen]
-    for callout in place_callouts(panel, x, y, wanted, [(panel.left, cut, panel.right, cut)]):
+    size = findings.thresholds.log2fc
+    for callout in place_callouts(panel, x, y, wanted, cut, panel.x([-size, size] if size else [])):
         i, gap = callout.point, 1 if callout.anchor == "start" else -1
         label, italic = names.labels[i], names.italic[i]
         panel.drawing.add(
