@@ -23,14 +23,17 @@ def find_centre(estimates: np.ndarray, se: np.ndarray, loading: np.ndarray) -> C
 
     It maximises the sum of a Gaussian kernel of the standardised differences, which is Welsch's
     M-estimator. Weak effects in one direction pull at a wide kernel, so the width is one standard
-    error, or the median difference where that is more.
+    error, or twice the radius of the tightest quarter of the features where that is more.
     """
     values, precision = estimates / loading, loading / se
-    centre = _weighted_median(values, precision)
-    width = max(1.0, float(np.median(np.abs(values - centre) * precision)))
+    deciles = _weighted_deciles(values, precision)
+    distances = np.abs(values - deciles[:, None]) * precision
+    width = max(1.0, 2 * float(np.quantile(distances, 0.25, axis=1).min()))
+    heights = _kernel(np.square(distances / width)).sum(axis=1)
+    centre = float(deciles[heights.argmax()])
     for _ in range(_MAX_STEPS):
         squares = np.square((values - centre) * precision / width)
-        weights = np.exp(-np.minimum(squares, 600) / 2) * np.square(precision)
+        weights = _kernel(squares) * np.square(precision)
         total = float(weights.sum())
         step = float(weights @ (values - centre)) / total
         centre += step
@@ -42,8 +45,14 @@ def find_centre(estimates: np.ndarray, se: np.ndarray, loading: np.ndarray) -> C
     return Centre(centre, max(float(influence @ influence), 1 / total), influence)
 
 
-def _weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+def _kernel(squares: np.ndarray) -> np.ndarray:
+    # The cap avoids slow subnormal numbers, and weights that are all zero.
+    return np.exp(-np.minimum(squares, 600) / 2)
+
+
+def _weighted_deciles(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     order = np.argsort(values)
     shares = np.cumsum(weights[order]) / weights.sum()
-    # Where the weight splits evenly, rounding must not choose the side.
-    return float(values[order[np.searchsorted(shares, [0.5 - 1e-9, 0.5 + 1e-9])]].mean())
+    # Where a decile falls between two values, rounding must not choose the side.
+    places = np.searchsorted(shares, np.arange(1, 10) / 10 + np.array([[-1e-9], [1e-9]]))
+    return values[order[places]].mean(axis=0)
