@@ -1,0 +1,69 @@
+"""Run a scenario through `linda`, and count its false and true discoveries."""
+
+from __future__ import annotations
+
+import json
+import time
+import warnings
+import zlib
+from contextlib import nullcontext
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from q2_linda import LindaWarning, linda
+from q2_linda.engine.calibrated import fitting, response, significance
+from q2_linda.engine.calibrated.centre import find_centre
+
+ALPHA = 0.05
+
+# The product has no switch for a part, so an ablation replaces the function behind it.
+_WITHOUT = {
+    "no loadings": (response.Logs, "loading", property(lambda logs: np.ones_like(logs.slope))),
+    "no thinning": (fitting, "thinning_rates", lambda depths, *_: np.ones_like(depths)),
+    "no thinning variance": (fitting, "_restore_variance", lambda fit, *_: fit),
+    "no mode variance": (
+        significance,
+        "find_centre",
+        lambda *arguments: find_centre(*arguments)._replace(variance=0.0),
+    ),
+    "no skewness": (significance, "shrink", lambda size, _: size),
+}
+
+
+def score_case(case, procedure):
+    """The false discovery proportion, the power and the processor seconds of one analysis."""
+    inference = "published" if procedure == "published" else "calibrated"
+    ablation = patch.object(*_WITHOUT[procedure]) if procedure in _WITHOUT else nullcontext()
+    with ablation, warnings.catch_warnings():
+        warnings.simplefilter("ignore", LindaWarning)
+        start = time.process_time()
+        result = linda(case.table, case.metadata, case.formula, inference=inference, **case.options)
+        seconds = time.process_time() - start
+    tests = result.global_tests
+    if case.coefficient:
+        tests = result.coefficients[result.coefficients["coefficient"] == case.coefficient]
+    if tests.empty:
+        raise RuntimeError(f"The result has no test of {case.coefficient or 'a whole term'}.")
+    true = tests["feature_id"][tests["q_value"] <= ALPHA].isin(case.differential)
+    power = true.sum() / len(case.differential) if len(case.differential) else np.nan
+    return (~true).sum() / max(len(true), 1), power, seconds
+
+
+def score_scenario(scenario, shared, seed, share):
+    """A row for each procedure. All see the same studies, which the labels and `seed` decide."""
+    stream = zlib.crc32(json.dumps(scenario.labels).encode())
+    runs = max(round(share * scenario.runs), 2)
+    scores = {procedure: [] for procedure in scenario.procedures}
+    for run in range(runs):
+        case = scenario.draw(shared, [seed, stream, run])
+        for procedure, rows in scores.items():
+            rows.append(score_case(case, procedure))
+    summaries = []
+    for procedure, rows in scores.items():
+        frame = pd.DataFrame(rows, columns=["fdr", "power", "seconds"])
+        errors = frame[["fdr", "power"]].sem().add_suffix("_se")
+        labels = {**scenario.labels, "procedure": procedure, "seed": seed, "runs": runs}
+        summaries.append({**labels, **frame.mean(), **errors})
+    return summaries
