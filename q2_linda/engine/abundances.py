@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.clr import clr_transform
 from q2_linda.engine.errors import LindaError, listing
 from q2_linda.engine.procedures import procedure
 from q2_linda.engine.result import LindaResult
@@ -52,10 +51,11 @@ def corrected_abundances(
             f"These features were not tested: {listing(np.array(feature_ids)[rows < 0])}."
         )
 
-    rule = result.preparation.zero_handling
-    clr = clr_transform(filtered.values, filtered.depths, rule, result.options.pseudocount)
+    method = procedure(result.options.inference)
+    clr = method.log_ratios(study, result.preparation.zero_handling)
     effects = np.eye(len(model.design.coefficients))[1:]
-    bias = procedure(result.options.inference).contrast_tests(result.fit, effects).bias
+    shift = model.matrix[:, 1:] @ method.contrast_tests(result.fit, effects).bias
+    loading = 1.0 if clr.loading is None else clr.loading[rows, None]
     covariates = {}
     for variable in model.design.variables:
         values = model.values[variable.operand]
@@ -66,7 +66,7 @@ def corrected_abundances(
         )
     columns = features[rows]
     return Abundances(
-        pd.DataFrame((clr.dense(rows) - model.matrix[:, 1:] @ bias).T, samples, columns),
+        pd.DataFrame((clr.dense(rows) - loading * shift).T, samples, columns),
         pd.DataFrame(filtered.values[rows].toarray().T > 0, samples, columns),
         pd.DataFrame(covariates, samples),
     )

@@ -41,7 +41,7 @@ def sparse_blocks(values: sparse.csr_matrix) -> Iterator[tuple[slice, slice]]:
         yield slice(first, last), slice(int(starts[first]), int(starts[last]))
 
 
-def reduce_rows(reduction: np.ufunc, data: np.ndarray, indptr: np.ndarray) -> np.ndarray:
+def reduce_rows(reduction: Any, data: np.ndarray, indptr: np.ndarray) -> np.ndarray:
     """Reduce the cells of each row of a block that starts at `indptr[0]`. An empty row gives 0."""
     filled = np.diff(indptr) > 0
     reduced = np.zeros(len(filled))

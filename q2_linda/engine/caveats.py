@@ -63,7 +63,7 @@ def discovery_caveats(
 
 def _try_calibrated(study: Study) -> str:
     if study.options.inference == "calibrated":
-        return ""
+        return " Calibrated inference, which was used, guards against this."
     return ' Consider setting inference to "calibrated", which guards against this.'
 
 
@@ -155,8 +155,8 @@ def _group_sizes(study: Study) -> Iterator[Caveat]:
             yield Caveat(
                 "unequal-groups",
                 f"The groups of {quote(factor.column)} are very unequal: {smallest} and {largest}. "
-                "Rare features then give more false discoveries than the q-values promise."
-                + _try_calibrated(study),
+                "With the published method, rare features then give more false discoveries than "
+                "the q-values promise." + _try_calibrated(study),
             )
 
 
@@ -190,12 +190,13 @@ def _table_caveats(study: Study, depth_p: np.ndarray) -> Iterator[Caveat]:
 
 def _feature_caveats(study: Study, fitted: Fitted) -> Iterator[Caveat]:
     features = study.filtered.features
-    if len(features.kept) < _FEW_FEATURES:
+    if len(features.kept) <= _FEW_FEATURES:
         yield Caveat(
             "few-features",
-            f"Only {len(features.kept)} features were tested. With fewer than {_FEW_FEATURES}, the "
-            "bias correction is imprecise and false discoveries become more common. Use a finer "
-            "taxonomic rank or a lower min_prevalence if you can." + _try_calibrated(study),
+            f"Only {len(features.kept)} features were tested. With {_FEW_FEATURES} or fewer, the "
+            "bias correction is imprecise and false discoveries become more common."
+            f"{_try_calibrated(study)} Use a finer taxonomic rank or a lower min_prevalence if you "
+            "can.",
         )
     if emptied := int((features.reasons == EMPTIED_FEATURE).sum()):
         yield Caveat(

@@ -54,8 +54,8 @@ def plan_contrast(
     ]
     if len({comparison.name for comparison in comparisons}) < count:
         raise LindaError(
-            f"Two comparisons would have the same name, because levels of {quote(factor.name)} hold "
-            '" vs ". Rename those levels in the metadata.'
+            f"Two comparisons would have the same name, because levels of {quote(factor.name)} "
+            'hold " vs ". Rename those levels in the metadata.'
         )
     if averaged := _averaged_over(design, factor, strata[0]):
         message = (

@@ -12,7 +12,11 @@ import numpy as np
 
 def as_label(value: object) -> str:
     """Write a value as a user would: 3.0, which pandas makes of 3 beside a gap, is `3`."""
-    if isinstance(value, (float, np.floating)) and float(value).is_integer() and abs(value) < 1e16:
+    if (
+        isinstance(value, (float, np.floating))
+        and float(value).is_integer()
+        and -1e16 < value < 1e16
+    ):
         return str(int(value))
     return str(value)
 

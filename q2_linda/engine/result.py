@@ -6,20 +6,19 @@ import dataclasses
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from q2_linda.engine.caveats import COMPARISON_CODES, discovery_caveats
-from q2_linda.engine.comparisons import Comparison
-from q2_linda.engine.contrasts import plan_contrast, read_weights
-from q2_linda.engine.design import Design
 from q2_linda.engine.errors import Caveat, LindaWarning
-from q2_linda.engine.fit import Fit
-from q2_linda.engine.options import Options
-from q2_linda.engine.procedures import procedure
-from q2_linda.engine.tables import coefficient_table, joint_table
-from q2_linda.engine.zeros import Preparation
+
+# Every `qiime` command imports this class, so the rest of the engine loads in its methods.
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from q2_linda.engine.comparisons import Comparison
+    from q2_linda.engine.design import Design
+    from q2_linda.engine.fit import Fit
+    from q2_linda.engine.options import Options
+    from q2_linda.engine.zeros import Preparation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,6 +87,11 @@ class LindaResult:
         A result whose `coefficients` are the comparisons. `q_value` is adjusted within each, and
         `q_value_overall` across all of them.
         """
+        from q2_linda.engine.caveats import COMPARISON_CODES, discovery_caveats
+        from q2_linda.engine.contrasts import plan_contrast
+        from q2_linda.engine.procedures import procedure
+        from q2_linda.engine.tables import coefficient_table, joint_table
+
         planned, caveats = plan_contrast(self.design, column, kind, within, order)
         ids, options = self.tested_features, self.options
         table, comparisons = coefficient_table(self.fit, ids, planned, options)
@@ -120,6 +124,9 @@ class LindaResult:
         -------
         A row for each tested feature, with the columns of `global_tests` but `term`.
         """
+        from q2_linda.engine.contrasts import read_weights
+        from q2_linda.engine.tables import joint_table
+
         hypothesis = {"": read_weights(self.design, weights)}
         table = joint_table(self.fit, self.tested_features, hypothesis, self.options)
         return table.drop(columns="term")

@@ -70,6 +70,9 @@ def plan_preparation(study: Study, depth_p: np.ndarray, metadata_rows: int) -> P
 
 def _zero_rule(study: Study, depth_p: np.ndarray) -> tuple[str, str]:
     options, values = study.options, study.filtered.values
+    added = f"A pseudocount of {options.pseudocount:g} was added to every count"
+    if study.counts and options.inference == "calibrated":
+        return "pseudocount", f"{added}, because calibrated inference allows for depth itself."
     if values.nnz == values.shape[0] * values.shape[1]:
         return "none", "The filtered table has no zeros, so nothing was added or imputed."
     if not study.counts:
@@ -94,7 +97,4 @@ def _zero_rule(study: Study, depth_p: np.ndarray) -> tuple[str, str]:
             )
     if rule == "imputation":
         return rule, f"Zeros were imputed in proportion to each sample's depth, because {why}."
-    return (
-        rule,
-        f"A pseudocount of {options.pseudocount:g} was added to every count, because {why}.",
-    )
+    return rule, f"{added}, because {why}."

@@ -1,1 +1,1 @@
-"""Linear mixed models by REML, for many features at once. `docs/architecture.md` has the algebra."""
+"""Linear mixed models by REML, for many features at once."""

@@ -7,7 +7,8 @@ With A the blocked part of V, and P the REML projection
 the criterion is log|A| + log|K⁻¹| + ν log(y'Py) and a constant, where ν = n - p. Then
 
     gradient[j]   =  tr(P Gj) - ν y'P Gj P y / y'Py
-    hessian[i, j] = -tr(P Gi P Gj) + 2ν y'P Gi P Gj P y / y'Py - ν (y'P Gi P y)(y'P Gj P y) / (y'Py)²
+    hessian[i, j] = -tr(P Gi P Gj) + 2ν y'P Gi P Gj P y / y'Py
+                    - ν (y'P Gi P y)(y'P Gj P y) / (y'Py)²
 """
 
 from __future__ import annotations
@@ -102,7 +103,8 @@ class Evaluation:
         for patterns in structure.patterns:
             blocks = patterns.view(inverse)
             for g, half, sandwich in zip(patterns.g, halves, sandwiches):
-                patterns.view(half)[:] = stacks.multiply(g[..., None], blocks)
+                each_fit = np.repeat(g[..., None], blocks.shape[-1], axis=-1)  # beats broadcasting
+                patterns.view(half)[:] = stacks.multiply(each_fit, blocks)
                 patterns.view(sandwich)[:] = stacks.multiply(blocks, patterns.view(half))
         weighted = sandwiches.swapaxes(1, 2) @ structure.dd
         return halves, sandwiches, weighted.reshape(len(halves), -1, structure.w, structure.w)
@@ -145,7 +147,8 @@ class Evaluation:
                 )
             column = np.einsum("ikf,kf->fi", sandwiches[j:], partner)
             hessian[:, j:b, j] = hessian[:, j, j:b] = column
-        h = np.einsum("jkf,kaf->jaf", sandwiches, moments.dy).swapaxes(1, 2) - _apply(weighted, c)
+        h = np.array([np.einsum("kf,kaf->af", each, moments.dy).T for each in sandwiches])
+        h -= _apply(weighted, c)
         kw = k @ weighted
         twice = 2 * precision[:, None, None]
         hessian[:, :b, :b] -= _inner(kw, kw.swapaxes(2, 3)) + twice * _inner(h, _apply(k, h))

@@ -71,7 +71,13 @@ class MixedModel:
             "converged": ok,
             **{name: np.where(ok, values, np.nan) for name, values in numbers.items()},
         }
-        fit = Fit(*(array[ok] for array in fits[:4]), residual_df=float(structure.n - structure.p))
+        fit = Fit(
+            fits.estimates[ok],
+            fits.scale[ok],
+            fits.covariance[ok],
+            fits.df_terms[ok],
+            float(structure.n - structure.p),
+        )
         return Fitted(fit, failures, diagnostics)
 
     def summarise(self, clr: ClrTable, rows: slice) -> tuple[np.ndarray, Moments, np.ndarray]:

@@ -61,18 +61,22 @@ class Search:
         parameters = self.parameters
         roots, steps = starts.copy(), np.zeros_like(starts)
         values, decrements = np.full((2, len(starts)), np.inf)
+        wanted = np.zeros(len(starts))
         active = np.arange(len(starts))
         for _ in range(_MAX_STEPS):
             trial = parameters.map_eigenvalues(roots[active] + steps[active], _reflect)
             point = Evaluation(self.structure, parameters.phi(trial), moments.take(owners[active]))
             gradient, hessian = parameters.in_root(trial, *point.derivatives()[:2])
-            better = point.value <= values[active] + _rounding(point.value)
+            # Asking for part of the promised fall rejects a step that is reflected to its start.
+            better = point.value <= values[active] - wanted[active] + _rounding(point.value)
             moved, failed = active[better], active[~better]
             roots[moved], values[moved] = trial[better], point.value[better]
             steps[moved], decrements[moved] = _newton(
                 trial[better], gradient[better], hessian[better]
             )
+            wanted[moved] = 0.01 * decrements[moved]
             steps[failed] /= 4
+            wanted[failed] /= 16
 
             size = np.abs(roots[active]).max(axis=1)
             stalled = np.abs(steps[active]).max(axis=1) < 1e-10 * size
@@ -117,7 +121,7 @@ def _newton(
     reach = 0.2 + np.linalg.norm(root, axis=1, keepdims=True)
     flat = 1e-7 / reach**2
     lengths = -slope / np.maximum(np.abs(curvature), flat)
-    # At a variance of zero the slope is always zero; only the curvature shows that it is no minimum.
+    # At a variance of zero the slope is always zero; only curvature shows that it is no minimum.
     saddle = curvature < -100 * flat
     lengths = np.where(
         saddle, np.copysign(np.maximum(np.abs(lengths), 0.1 * reach), lengths), lengths
