@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from q2_linda.report.taxonomy import Names
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_NEEDS_QUOTES = re.compile(r'["\t\r\n]')
 _BLOCK = 50_000
 
 
@@ -55,26 +55,28 @@ def write_tables(
     return list(tables)
 
 
-def as_text_cell(text: str) -> str:
-    """An apostrophe stops a spreadsheet from running text that looks like a formula."""
-    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
-
-
 def write_tsv(path: Path, table: pd.DataFrame) -> None:
     """Numbers are written in full, and missing values as empty cells."""
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        writer = csv.writer(file, delimiter="\t", lineterminator="\r\n")
-        writer.writerow(map(as_text_cell, table.columns))
+        file.write("\t".join(map(_text_cell, table.columns)) + "\n")
         for start in range(0, len(table), _BLOCK):
             block = table.iloc[start : start + _BLOCK]
-            writer.writerows(zip(*(_cells(column) for _, column in block.items())))
+            rows = zip(*(_cells(column) for _, column in block.items()))
+            file.write("\n".join(map("\t".join, rows)) + "\n")
 
 
 def _cells(column: pd.Series) -> list[str]:
     # Most columns repeat themselves, so each distinct value is formatted once.
     codes, distinct = pd.factorize(column)
-    spell = str if pd.api.types.is_numeric_dtype(column) else lambda v: as_text_cell(str(v))
+    spell = str if pd.api.types.is_numeric_dtype(column) else _text_cell
     return np.array([*map(spell, distinct.tolist()), ""], dtype=object)[codes].tolist()
+
+
+def _text_cell(text: str) -> str:
+    # An apostrophe stops a spreadsheet from running text that looks like a formula.
+    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def _annotated(rows: pd.DataFrame, result: LindaResult, names: Names) -> pd.DataFrame:

@@ -95,7 +95,7 @@ def _preparation(result: LindaResult) -> list[str]:
         "pseudocount": f"A pseudocount of {options.pseudocount:g} was added to every count",
     }[preparation.zero_handling]
     chosen = preparation.zero_handling in ("imputation", "pseudocount")
-    if chosen and options.zero_handling == "adaptive":
+    if chosen and options.zero_handling == "adaptive" and options.inference == "published":
         verdict = "an" if preparation.zero_handling == "imputation" else "no"
         zeros += (
             f", as LinDA's adaptive rule found {verdict} association between depth and the "
@@ -140,6 +140,8 @@ def _inference(result: LindaResult) -> list[str]:
     if result.options.inference == "calibrated":
         notes = [caveat.message for caveat in result.warnings if caveat.is_note]
         sentences = [METHODS_SENTENCE, *notes]
+        if not any(caveat.code == "note-thinned" for caveat in result.warnings):
+            sentences.append("No sample was thinned.")
     else:
         sentences = [
             f"Compositional bias was removed by subtracting from each {unit} the mode of its "

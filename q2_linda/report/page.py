@@ -91,7 +91,7 @@ def write_report(
         thresholds=thresholds,
         findings=findings,
         tests=tests,
-        drawn=len(drawn),
+        drawn=drawn,
         has_data=data is not None,
         is_contrast=methods.is_contrast(result),
         most_depth_plots=gallery.MOST_DEPTH_PLOTS,

@@ -13,17 +13,19 @@ import pandas as pd
 from q2_linda.engine.errors import LindaError, listing
 from q2_linda.engine.labels import as_labels
 
-_PREFIX = re.compile(r"(?:D_(\d+)|(sk|[a-z]))__")
+_PREFIX = re.compile(r"(?:D_(\d+)|(sk|[rdkpcofgst]))__")
 _RANKS = "kpcofgs"
 _ROOTS = ("bacteria", "archaea", "eukaryota", "eukarya", "fungi", "root", "unassigned")
 _UNINFORMATIVE = re.compile(
     r"^(na|nan|none|null|other|root|sp\.?|bacterium|human gut|mouse gut|ambiguous taxa)?$"
     r"|\b(uncultured|unidentified|unclassified|unassigned|unknown|metagenome|incertae sedis)\b"
-    r"| sp\.?$",
+    r"| (sp\.?|bacterium)$",
     re.IGNORECASE,
 )
 # A genus that is only a code, such as UCG-005, means little without its family.
-_CODE = re.compile(r"[A-Za-z]{0,5}[-\d][-\w]*")
+_CODE = re.compile(r"[A-Z]{0,5}[-\d][-\w]*( group)?")
+# mothur writes its confidence after each name.
+_CONFIDENCE = re.compile(r"\(\d{1,3}\)$")
 _LATIN = re.compile(r"\[?[A-Z][a-z]+\]?(_\w+)?( (?!group|clade)[a-z]+(_\w+)?(?= |$))*(?= |$)")
 _HIGHER_RANK = re.compile(r"\S*(aceae|ales)\b")
 # GTDB splits a genus as Blautia_A, and Greengenes2 as Blautia_A_141781.
@@ -113,7 +115,7 @@ def most_specific(lineage: str) -> Taxon:
 def _rank(part: str, place: int) -> tuple[str, str]:
     """The rank's letter, or "" if it is not known, and the name."""
     prefix = _PREFIX.match(part)
-    name = part[prefix.end() :] if prefix else part
+    name = _CONFIDENCE.sub("", part[prefix.end() :] if prefix else part)
     if prefix and prefix[1]:
         place = int(prefix[1])
     rank = (prefix and prefix[2]) or _RANKS[place : place + 1]

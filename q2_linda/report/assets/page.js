@@ -8,7 +8,8 @@
   const summaryRows = Array.from(byId("discoveries").tBodies[0].rows);
   const state = { comparison: null, figures: [], studyFigures: [], selected: -1, matches: null };
 
-  const [features, study] = await Promise.all(["features", "study", "comparison-1"].map(linda.load));
+  const first = `comparison-${chooser.selectedIndex + 1}`;
+  const [features, study] = await Promise.all(["features", "study", first].map(linda.load));
   const everyFigure = () => [...state.figures, ...state.studyFigures];
 
   const links = {

@@ -68,12 +68,14 @@ def flattened(drawing: Drawing) -> Drawing:
     pixels = pixels[down[0] : down[-1] + 1, across[0] : across[-1] + 1].copy()
     height, width = np.array(pixels.shape[:2]) / scale
     image = Image(across[0] / scale, down[0] / scale, width, height, pixels)
+    # Boxes are backgrounds, and stay behind the image. Other marks keep their place.
     painted = set(map(id, bulk))
-    marks: list[Mark] = [
-        image if mark is bulk[0] else mark
-        for mark in drawing.marks
-        if mark is bulk[0] or id(mark) not in painted
-    ]
+    marks: list[Mark] = [mark for mark in drawing.marks if isinstance(mark, Boxes)]
+    for mark in drawing.marks:
+        if mark is bulk[0]:
+            marks.append(image)
+        elif id(mark) not in painted and not isinstance(mark, Boxes):
+            marks.append(mark)
     return dataclasses.replace(drawing, marks=marks)
 
 

@@ -36,7 +36,9 @@ def round_ticks(limits: Limits, most: int, whole: bool = False) -> Ticks:
     values = values[(values >= low - 1e-9 * step) & (values <= high + 1e-9 * step)]
     values[np.abs(values) < 1e-9 * step] = 0
     decimals = max(0, -int(np.floor(np.log10(step) + 1e-9)))
-    style = ".12g" if decimals > 5 or step >= 1e7 else f",.{decimals}f"
+    style = f",.{decimals}f"
+    if decimals > 5 or step >= 1e6:
+        style = f".{1 + int(np.log10(max(np.abs(values).max() / step, 1)) + 1)}g"
     return [(value, format(value, style).replace("-", "−")) for value in values]
 
 
@@ -77,18 +79,19 @@ class Panel:
     def x_axis(self, label: str = "", ticks: Ticks | None = None) -> float:
         """Draw the bottom axis, and give the height at which it ends."""
         if ticks is None:
-            most = int(self.width / 26)
-            ticks = round_ticks(self.x_limits, most)
-            while most > 2 and sum(text_width(t, TICK_SIZE) + 8 for _, t in ticks) > self.width:
-                most -= 1
-                ticks = round_ticks(self.x_limits, most)
+            ticks = round_ticks(self.x_limits, int(self.width / 26))
+            widest = max(text_width(text, TICK_SIZE) for _, text in ticks)
+            while len(ticks) > 1 and self.x(ticks[1][0]) - self.x(ticks[0][0]) < widest + 4:
+                zero = next((k for k, (value, _) in enumerate(ticks) if value == 0), 0)
+                ticks = ticks[zero % 2 :: 2]
         places = self.x([value for value, _ in ticks])
         self._spine(
             segments(self.left, self.bottom, self.right, self.bottom),
             segments(places, self.bottom, places, self.bottom + _TICK_LENGTH),
         )
         for x, (_, text) in zip(places, ticks):
-            self.drawing.add(Text(x, self.bottom + 11, text, TICK_SIZE, anchor="middle"))
+            if x + text_width(text, TICK_SIZE) / 2 <= min(self.drawing.width, self.right + 14):
+                self.drawing.add(Text(x, self.bottom + 11, text, TICK_SIZE, anchor="middle"))
         y = self.bottom + 13
         for line in wrapped(label, LABEL_SIZE, self.width + 16) if label else ():
             y += 10

@@ -161,12 +161,10 @@ def _parts(variable: Variable, findings: Findings, values: pd.Series) -> list[_P
     used = used or list(variable.levels if findings.is_contrast else variable.levels[:1])
     colors = {**dict.fromkeys(used, INK), used[-1]: style.DOWN, used[0]: style.UP}
     few = len(levels) <= len(style.GROUPS)
+    plain = all(short_level(variable, level) == level for level in variable.levels)
+    prefix = "" if plain else f"{variable.name} = "
     return [
-        _Part(
-            short_level(variable, level),
-            (values == level).to_numpy(),
-            colors.get(level, style.GREY),
-        )
+        _Part(prefix + level, (values == level).to_numpy(), colors.get(level, style.GREY))
         for level in variable.levels
         if few or level in used
     ]

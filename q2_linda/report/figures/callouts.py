@@ -12,7 +12,7 @@ from q2_linda.report.drawing.panel import Panel
 LINE_HEIGHT = 8.5
 #: Labels in a row keep this far apart, so that they do not read as one.
 _GAP = 5
-_DISTANCES = (7, 11, 16, 23, 32, 44, 58, 75, 95, 120)
+_DISTANCES = (7, 11, 16, 23, 32, 44, 58, 75, 95)
 _ANGLES = np.radians(np.arange(0, 360, 15))
 #: A line is checked against the labels at this many places along it.
 _STEPS = 31

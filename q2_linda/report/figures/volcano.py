@@ -18,6 +18,8 @@ from q2_linda.report.taxonomy import Names
 
 _LABELS = 10
 _LABEL_SIZE = 6.5
+#: Among many small dots, the named ones stand out at this size.
+_NAMED_RADIUS = 1.7
 
 
 def volcano_plot(findings: Findings, names: Names) -> Drawing:
@@ -33,7 +35,7 @@ def volcano_plot(findings: Findings, names: Names) -> Drawing:
 
     x, y = panel.x(effect), panel.y(evidence)
     absent = findings.absent != ""
-    radius = float(np.clip(9 / len(effect) ** 0.25, 0.8, 2.2))
+    radius = _radius(len(effect))
     panel.vertical(0, style.PALE, dashed=False)
     for direction, color in style.BY_DIRECTION.items():
         for shape, hollow in (("dot", False), ("ring", True)):
@@ -58,6 +60,10 @@ def volcano_plot(findings: Findings, names: Names) -> Drawing:
     return drawing
 
 
+def _radius(features: int) -> float:
+    return float(np.clip(9 / features**0.25, 0.8, 2.2))
+
+
 def _label_points(
     panel: Panel, findings: Findings, names: Names, x: np.ndarray, y: np.ndarray, cut: float
 ) -> None:
@@ -71,6 +77,9 @@ def _label_points(
     for callout in place_callouts(panel, x, y, wanted, cut, panel.x([-size, size] if size else [])):
         i, gap = callout.point, 1 if callout.anchor == "start" else -1
         label, italic = names.labels[i], names.italic[i]
+        if _radius(len(x)) < _NAMED_RADIUS and not findings.absent[i]:
+            color = style.BY_DIRECTION[findings.direction[i]]
+            panel.drawing.add(Dots(x[[i]], y[[i]], color, _NAMED_RADIUS))
         panel.drawing.add(
             Lines(segments(x[i], y[i], callout.x, callout.y), MUTED, 0.4),
             Text(

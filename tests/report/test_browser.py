@@ -1,0 +1,286 @@
+"""The page in Chromium. The `visit` fixture fails a test on a console error or a stray request."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from q2_linda.report import gallery, write_report
+from tests.report import inputs
+from tests.report.reading import Svg, as_number
+
+GUT, PALM = "site::gut", "site::palm"
+both_ways = pytest.mark.parametrize("framed", [False, True], ids=["file", "iframe"])
+
+
+def choose(frame, index):
+    frame.select_option("#comparison", index=index)
+    frame.wait_for_selector("#chosen[aria-busy=false]")
+
+
+def point_at(frame, kind, svg, x, y):
+    """Move the pointer to a place in a figure's own units, and read the tooltip."""
+    plot = frame.locator(f"figure[data-kind={kind}] .plot")
+    plot.evaluate("plot => plot.scrollIntoView({block: 'center'})")
+    box = plot.locator("img").bounding_box()
+    place = box["x"] + x * box["width"] / svg.width, box["y"] + y * box["height"] / svg.height
+    frame.page.mouse.move(*place)
+    tooltip = frame.locator("#tooltip")
+    return tooltip.inner_text() if tooltip.is_visible() else ""
+
+
+def volcano_place(svg, row):
+    return svg.x(row["log2fc"]), svg.y(-np.log10(row["q_value"]))
+
+
+def listed(frame, table="#table"):
+    return frame.locator(f"{table} tbody .id").all_text_contents()
+
+
+def cells(frame, table="#table"):
+    rows = frame.locator(f"{table} tbody tr")
+    return rows.evaluate_all("rows => rows.map(row => Array.from(row.cells, c => c.textContent))")
+
+
+def sort_by(frame, title, table="#table"):
+    frame.locator(f"{table} thead").get_by_text(title, exact=True).click()
+
+
+@both_ways
+def test_choosing_a_coefficient_changes_the_sentence_figures_and_table(visit, sites, framed):
+    study, frame = inputs.sites(), visit(sites, framed)
+    for index, comparison in reversed(list(enumerate(study.result.comparisons))):
+        choose(frame, index)
+        assert frame.inner_text("#sentence") == comparison.description
+        assert listed(frame) == list(study.rows(comparison.name)["p_value"].nsmallest(15).index)
+        images = frame.locator("#results img")
+        sources = images.evaluate_all(
+            "all => Promise.all(all.map(i => i.decode().then(() => i.src)))"
+        )
+        assert len(sources) == 6
+        assert all(f"/comparison-{index + 1}-" in source for source in sources)
+
+
+def test_a_row_of_the_summary_chooses_its_coefficient(visit, sites):
+    frame = visit(sites)
+    frame.locator("#discoveries").get_by_role("button", name=PALM).press("Enter")
+    frame.wait_for_selector("#sentence:has-text('palm')")
+    assert frame.input_value("#comparison").startswith(PALM)
+
+
+def test_every_row_of_the_table_has_its_own_numbers_and_marks(visit, sites):
+    study, frame = inputs.sites(), visit(sites)
+    frame.select_option("#table .page-size", "200")
+    rows, features = study.rows(GUT), study.result.features
+    assert sorted(listed(frame)) == sorted(rows.index)
+    assert 0 < features["singular"].sum() < len(rows)
+    for feature, (name, effect, interval, _, p, q, share) in zip(listed(frame), cells(frame)):
+        row = rows.loc[feature]
+        shown = list(map(as_number, [effect, *interval.split(" to ")]))
+        assert shown == pytest.approx(list(row[["log2fc", "ci_lower", "ci_upper"]]), abs=0.00501)
+        adjusted = pytest.approx(list(row[["p_value", "q_value"]]), rel=0.005, abs=0)
+        assert [as_number(p), as_number(q)] == adjusted
+        assert share == f"{features['prevalence'][feature]:.0%}"
+        mark = "" if row["q_value"] > 0.05 else "▲" if row["log2fc"] > 0 else "▼"
+        assert name.startswith(f"{mark}Genus{int(feature[1:]) % 30} ")
+        assert ("singular" in name) == features["singular"][feature]
+        assert ("absent" in name) == (feature == inputs.ABSENT)
+    choose(frame, 1)  # palm against tongue does not rest on gut
+    assert not any("absent" in name for name, *_ in cells(frame))
+
+
+@both_ways
+def test_hover_names_the_point_that_the_volcano_axes_put_there(visit, sites, framed):
+    study, frame, svg = inputs.sites(), visit(sites, framed), Svg(sites, "comparison-1-volcano")
+    for feature, row in study.rows(GUT).nsmallest(12, "p_value").iterrows():
+        text = point_at(frame, "volcano", svg, *volcano_place(svg, row))
+        assert f"\n{feature}\n" in text
+        assert study.taxonomy[feature] in text
+        assert f"{row['log2fc']:.2f}".replace("-", "−") in text
+        assert ("more in gut" if row["log2fc"] > 0 else "more in tongue") in text
+        assert ("No reads in site = gut" in text) == (feature == inputs.ABSENT)
+    assert point_at(frame, "volcano", svg, svg.x(0), 40) == ""
+
+
+def test_hover_is_right_where_the_points_are_an_image(visit, crowded):
+    frame, svg = visit(crowded), Svg(crowded, "comparison-1-volcano")
+    for feature, row in inputs.crowded().rows("site::b").nsmallest(3, "p_value").iterrows():
+        assert f"\n{feature}\n" in point_at(frame, "volcano", svg, *volcano_place(svg, row))
+
+
+def test_hover_names_the_row_of_the_effect_plot(visit, sites):
+    frame, svg = visit(sites), Svg(sites, "comparison-1-effects")
+    named = svg.labels[svg.labels["text"].str.startswith("Genus")]
+    assert len(named) > 15
+    for label in named.itertuples():
+        assert f"\n{label.text[-5:-1]}\n" in point_at(frame, "effects", svg, 30, label.y - 2.5)
+
+
+def test_hover_names_the_cell_of_the_heat_map(visit, sites):
+    study, frame, svg = inputs.sites(), visit(sites), Svg(sites, "study-heat-map")
+    for name in (GUT, PALM, "age"):
+        for feature in ("f001", "f002"):
+            x, y = svg.label(name).x, svg.label(f"Genus{feature[-1]} ({feature})").y - 2.5
+            text = point_at(frame, "heat-map", svg, x, y)
+            effect = f"{study.rows(name)['log2fc'][feature]:+.2f}".replace("-", "−")
+            assert f"\n{feature}\n" in text
+            assert f"{name}\nlog₂FC {effect}" in text
+
+
+def test_hover_names_the_sample_of_the_depth_plot(visit, sites):
+    frame, svg = visit(sites), Svg(sites, "study-depth-1")
+    depths = inputs.sites().result.samples["depth"]
+    deepest = svg.dots()[svg.dots()[:, 0].argmax()]
+    expected = f"Sample {depths.idxmax()}: {depths.max():,.0f} reads"
+    assert point_at(frame, "depth-1", svg, *deepest) == expected
+
+
+def test_the_plots_and_the_table_follow_each_other(visit, sites):
+    rows, frame, svg = inputs.sites().rows(GUT), visit(sites), Svg(sites, "comparison-1-volcano")
+    feature = rows["p_value"].nsmallest(18).index[-1]
+    point_at(frame, "volcano", svg, *volcano_place(svg, rows.loc[feature]))
+    frame.page.mouse.down()
+    frame.page.mouse.up()
+    assert frame.inner_text("#table .status") == "16–30 of 120"
+    assert frame.inner_text("#table tr.selected .id") == feature
+    assert feature in frame.inner_text("#selection")
+    assert frame.locator("figure[data-kind=effects] .selected rect").count() == 1
+
+    frame.locator("#table tbody th").first.hover()
+    ring = frame.locator("figure[data-kind=volcano] .hover circle")
+    place = [float(ring.get_attribute(name)) for name in ("cx", "cy")]
+    assert place == pytest.approx(volcano_place(svg, rows.loc[listed(frame)[0]]), abs=0.05)
+
+    choose(frame, 1)
+    assert PALM in frame.inner_text("#selection")
+    frame.get_by_label("Clear the selection").click()
+    assert frame.locator("#selection").is_hidden()
+    assert frame.locator(".selected > :is(circle, rect), tr.selected").count() == 0
+
+
+def test_search_filter_and_paging(visit, sites):
+    rows, frame = inputs.sites().rows(GUT), visit(sites)
+    frame.fill("#table [type=search]", "family1 GENUS29")
+    assert sorted(listed(frame)) == ["f029", "f089"]
+    assert frame.locator("figure[data-kind=volcano] .match circle").count() == 2
+    frame.fill("#table [type=search]", "(.*")
+    assert (listed(frame), frame.inner_text("#table .status")) == ([], "No feature matches.")
+
+    frame.fill("#table [type=search]", "")
+    frame.check("#table [type=checkbox]")
+    found = list(rows[rows["q_value"] <= 0.05].sort_values("p_value").index)
+    assert 15 < len(found) <= 30
+    frame.click("#table .next")
+    assert listed(frame) == found[15:]
+    frame.press("#table .next", "Enter")
+    assert listed(frame) == found[15:]
+    frame.click("#table .previous")
+    assert listed(frame) == found[:15]
+
+
+def test_sorting_is_by_value_and_survives_a_change_of_coefficient(visit, sites):
+    study, frame = inputs.sites(), visit(sites)
+    sort_by(frame, "log₂ fold change")
+    assert listed(frame) == list(study.rows(GUT)["log2fc"].nlargest(15).index)
+    sort_by(frame, "log₂ fold change")
+    assert listed(frame) == list(study.rows(GUT)["log2fc"].nsmallest(15).index)
+    choose(frame, 2)
+    assert listed(frame) == list(study.rows("age")["log2fc"].nsmallest(15).index)
+    assert frame.inner_text("#table [aria-sort=ascending]") == "log₂ fold change"
+    sort_by(frame, "Feature")
+    names = frame.locator("#table tbody button").all_text_contents()
+    assert names[::4] == ["Genus0", "Genus1", "Genus2", "Genus3"]
+
+
+def test_global_tests_have_their_own_table(visit, sites):
+    frame = visit(sites)
+    frame.wait_for_selector("#global-table[aria-busy=false]")
+    tests = inputs.sites().result.global_tests.nsmallest(15, "p_value")
+    assert listed(frame, "#global-table") == list(tests["feature_id"])
+    shown = [as_number(row[1]) for row in cells(frame, "#global-table")]
+    assert shown == pytest.approx(list(tests["statistic"]), abs=0.0051)
+
+
+def test_the_keyboard_reaches_and_selects_points(visit, sites):
+    frame = visit(sites)
+    strongest = inputs.sites().rows(GUT)["p_value"].nsmallest(2).index
+    frame.get_by_label("Download Volcano plot as PDF").focus()
+    for key in ("Tab", "ArrowRight", "ArrowRight"):
+        frame.page.keyboard.press(key)
+    assert strongest[1] in frame.inner_text("#tooltip")
+    for key in ("ArrowLeft", "Enter", "Escape"):
+        frame.page.keyboard.press(key)
+    assert frame.inner_text("#table tr.selected .id") == strongest[0]
+    assert frame.locator("#tooltip").is_hidden()
+
+
+@both_ways
+def test_every_download_saves_its_file(visit, sites, framed):
+    frame = visit(sites, framed)
+    choose(frame, 1)
+    saved = set()
+    for link in frame.locator("a[download]").all():
+        # Chromium drops downloads that come faster than ten a second.
+        frame.wait_for_timeout(120)
+        with frame.page.expect_download() as started:
+            link.click()
+        file = sites / link.get_attribute("href")
+        assert started.value.suggested_filename == file.name
+        assert started.value.path().read_bytes() == file.read_bytes()
+        saved.add(file.name)
+    figures = (*sites.glob("figures/comparison-2-*"), *sites.glob("figures/study-*"))
+    assert saved == {file.name for file in (*figures, *sites.glob("*.tsv"))} | {"methods.txt"}
+
+
+def test_hostile_labels_stay_text(visit, hostile):
+    study, frame = inputs.hostile(), visit(hostile)
+    (index,) = (k for k, c in enumerate(study.result.comparisons) if inputs.IMAGE in c.name)
+    comparison = study.result.comparisons[index]
+    choose(frame, index)
+    frame.select_option("#table .page-size", "200")
+    assert set(inputs.HOSTILE_IDS) <= set(frame.locator("#table tbody button").all_text_contents())
+    assert frame.text_content("#sentence") == comparison.description
+    assert comparison.name in frame.text_content("#discoveries")
+    svg = Svg(hostile, f"comparison-{index + 1}-volcano")
+    for feature, name in ((inputs.SCRIPT, inputs.SCRIPT), ("f009", "</svg><b>bold")):
+        place = volcano_place(svg, study.rows(comparison.name).loc[feature])
+        assert point_at(frame, "volcano", svg, *place).startswith(name)
+        assert inputs.IMAGE in frame.text_content("#tooltip")
+    assert frame.evaluate("window.broken") is None
+    assert frame.locator("body :is(script, u, i, img[src=x])").count() == 0
+    assert frame.evaluate("Promise.all(Array.from(document.images, image => image.decode()))")
+
+
+@pytest.mark.parametrize("name", ["sites", "hostile", "crowded", "nothing_changed"])
+def test_a_narrow_frame_does_not_scroll_sideways(visit, request, name):
+    frame = visit(request.getfixturevalue(name), framed=True, width=400)
+    assert frame.evaluate("document.documentElement.scrollWidth") <= 360
+    for part in ("#discoveries", "#table table", "figure[data-kind=volcano] img"):
+        box = frame.locator(part).bounding_box()
+        assert 300 < box["width"] <= 360
+
+
+def test_a_contrast_with_more_comparisons_than_are_drawn(visit, reports, monkeypatch):
+    result = inputs.sites().result.contrast("site", order=["tongue", "palm", "gut"])
+    monkeypatch.setattr(gallery, "MOST_DRAWN", 2)
+    write_report(reports / "contrast", result)
+    frame = visit(reports / "contrast")
+    assert "drawn for the 2 of 3 comparisons" in frame.inner_text("#notes")
+    assert frame.input_value("#comparison").startswith("site::gut vs tongue")
+    assert frame.locator("#undrawn").is_hidden()
+    choose(frame, 0)
+    assert frame.locator("#undrawn").is_visible()
+    assert frame.locator("#results figure, #global").count() == 0
+    overall = result.coefficients[:120].nsmallest(15, "p_value")["q_value_overall"]
+    shown = [as_number(row[-2]) for row in cells(frame)]
+    assert shown == pytest.approx(list(overall), rel=0.005)
+
+
+def test_a_missing_data_file_is_reported_and_not_passed_off(visit, sites, reports, faults):
+    damaged = shutil.copytree(sites, reports / "damaged")
+    (damaged / "data" / "comparison-2.js").unlink()
+    frame = visit(damaged)
+    frame.select_option("#comparison", index=1)
+    frame.wait_for_selector("#failure:has-text('comparison-2.js is missing')")
+    assert frame.get_attribute("#chosen", "aria-busy") == "true"
+    assert "ERR_FILE_NOT_FOUND" in faults.pop()

@@ -1,0 +1,256 @@
+"""The figures, read back from their SVG and PDF files against their own printed axes."""
+
+import io
+import itertools
+import re
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from q2_linda.engine.abundances import corrected_abundances
+from q2_linda.report import write_report
+from q2_linda.report.drawing.fonts import text_width
+from q2_linda.report.figures.style import DOWN, GREY, UP
+from tests.report import inputs
+from tests.report.reading import Svg, as_number, distance_to, page_text, run
+
+GUT = "site::gut"
+CLOSE = 0.05  # points: coordinates are written with two decimals
+
+
+def label_of(feature):
+    return f"Genus{int(feature[1:]) % 30} ({feature})"
+
+
+def boxes_of(labels):
+    width = np.array([text_width(label.text, label.size) for label in labels.itertuples()])
+    left = labels["x"] - width * labels["anchor"].map({"start": 0, "middle": 0.5, "end": 1})
+    top, bottom = labels["y"] - 0.76 * labels["size"], labels["y"] + 0.2 * labels["size"]
+    return np.column_stack([left, top, left + width, bottom])
+
+
+def assert_text_is_legible(folder):
+    """No level text of any figure leaves the page or touches other text."""
+    files = sorted(folder.glob("figures/*.svg"))
+    assert files
+    for file in files:
+        svg = Svg(folder, file.stem)
+        labels = svg.labels[~svg.labels["turned"]]
+        boxes = boxes_of(labels)
+        assert (boxes >= 0).all() and (boxes[:, 2:] <= [svg.width, svg.height]).all(), file.name
+        for (one, a), (other, b) in itertools.combinations(zip(labels["text"], boxes), 2):
+            assert not ((a[:2] < b[2:]).all() and (b[:2] < a[2:]).all()), (file.name, one, other)
+
+
+@pytest.mark.parametrize("inference", ["published", "calibrated"])
+def test_the_effect_plot_draws_each_discovery_beside_its_name(tmp_path, inference):
+    study = inputs.sites("site", inference=inference)
+    write_report(tmp_path, study.result, taxonomy=study.taxonomy)
+    svg, rows = Svg(tmp_path, "comparison-1-effects"), study.rows(GUT)
+    found = rows[rows["q_value"] <= 0.05].sort_values("log2fc", ascending=False)
+    assert len(found) > 15
+    assert [t for t in svg.texts if t.startswith("Genus")] == list(map(label_of, found.index))
+    for feature, row in found.iterrows():
+        y, color = svg.label(label_of(feature)).y - 2.5, UP if row["log2fc"] > 0 else DOWN
+        dot, cross, line = (
+            marks[np.abs(marks[:, 1] - y) < 4][0]
+            for marks in (svg.dots(color), svg.crosses(), svg.lines(stroke=color))
+        )
+        expected = svg.x(list(row[["log2fc", "log2fc_uncorrected", "ci_lower", "ci_upper"]]))
+        assert [dot[0], cross[0], line[0], line[2]] == pytest.approx(expected, abs=CLOSE)
+    assert len(svg.dots("#ffffff")) == (inputs.ABSENT in found.index)
+
+
+@pytest.mark.parametrize("kind", ["effects", "volcano"])
+def test_the_axis_names_each_direction_on_its_side(sites, kind):
+    svg = Svg(sites, f"comparison-1-{kind}")
+    assert svg.label("more in tongue").x < svg.x(0) < svg.label("more in gut").x
+    assert any(text.startswith("Log₂ fold change") for text in svg.texts)
+
+
+def test_the_volcano_plot_obeys_both_thresholds(tmp_path):
+    study = inputs.sites()
+    write_report(tmp_path, study.result, alpha=1e-8, log2fc_threshold=3)
+    svg, rows = Svg(tmp_path, "comparison-1-volcano"), study.rows(GUT)
+    strong, large = rows["q_value"] <= 1e-8, rows["log2fc"].abs() >= 3
+    assert (strong & large).any() and (strong & ~large).any()
+    for feature, row in rows.iterrows():
+        color = GREY if not (strong & large)[feature] else UP if row["log2fc"] > 0 else DOWN
+        place = svg.x(row["log2fc"]), svg.y(-np.log10(row["q_value"]))
+        assert distance_to(svg.dots(color), *place) < CLOSE
+    level, left, right = svg.lines(stroke_dasharray="3 2")[:3]
+    assert [level[1], left[0], right[0]] == pytest.approx([svg.y(8), *svg.x([-3, 3])], abs=CLOSE)
+
+
+def test_each_volcano_label_leads_to_its_own_point(sites):
+    svg, rows = Svg(sites, "comparison-1-volcano"), inputs.sites().rows(GUT)
+    named = svg.labels[svg.labels["text"].str.startswith("Genus")]
+    leaders = svg.lines(stroke_width="0.40")
+    assert len(named) == len(leaders) >= 8
+    assert label_of(rows["p_value"].idxmin()) in svg.texts
+    for label, leader in zip(named.itertuples(), leaders):
+        row = rows.loc[label.text[-5:-1]]
+        place = svg.x(row["log2fc"]), svg.y(-np.log10(row["q_value"]))
+        assert leader[:2] == pytest.approx(place, abs=CLOSE)
+        assert distance_to(leader[None, 2:], label.x, label.y) < 3
+
+
+@pytest.mark.parametrize("name", ["sites", "hostile", "crowded", "nothing_changed"])
+def test_no_text_overlaps_or_is_cut_off(request, name):
+    assert_text_is_legible(request.getfixturevalue(name))
+
+
+@pytest.mark.parametrize(
+    "formula", ["site * visit", "site * age", "age * dose", "visit / site", "log(age) + subject"]
+)
+def test_long_names_and_other_designs_stay_legible(tmp_path, formula):
+    levels = [f"{site} of the participants who finished the study" for site in ("skin", "gut")]
+    table, metadata, taxonomy = inputs.simulate(levels=levels)
+    metadata["dose"] = 1e-7 * np.sqrt(np.arange(len(metadata)))
+    taxonomy += "; s__" + "longissimus" * 8
+    study = inputs.fit(table, metadata, taxonomy, formula, standardize=False)
+    write_report(tmp_path, study.result, **study.extras)
+    assert_text_is_legible(tmp_path)
+
+
+def test_with_no_discoveries_the_closest_features_are_grey(nothing_changed):
+    rows = inputs.nothing_changed().rows("site::later")
+    svg = Svg(nothing_changed, "comparison-1-effects")
+    closest = rows["p_value"].nsmallest(10).index
+    assert {text for text in svg.texts if text.startswith("Genus")} == set(map(label_of, closest))
+    assert len(svg.dots(UP)) == len(svg.dots(DOWN)) == 0
+    assert "no discoveries at q ≤ 0.05" in svg.texts[0]
+    assert "No feature is a discovery" in page_text(nothing_changed)
+
+
+def test_thousands_of_discoveries_are_named_in_part_and_drawn_in_full(crowded):
+    count = (inputs.crowded().rows("site::b")["q_value"] <= 0.05).sum()
+    assert count >= 3000
+    svg = Svg(crowded, "comparison-1-effects")
+    assert f"the 30 most significant of {count:,} discoveries" in svg.texts[0]
+    assert sum(text.startswith("Genus") for text in svg.texts) == 30
+    assert f"all {count:,} discoveries" in Svg(crowded, "comparison-1-all-effects").texts[0]
+    assert len(Svg(crowded, "comparison-1-volcano").all("image")) == 1
+    assert max(file.stat().st_size for file in crowded.glob("figures/*")) < 1e6
+
+
+def test_the_abundance_plot_has_each_sample_in_its_group(sites):
+    study, svg = inputs.sites(), Svg(sites, "comparison-1-abundances")
+    top = study.rows(GUT)["p_value"].nsmallest(6).index
+    assert [text for text in svg.texts if text.startswith("Genus")] == list(map(label_of, top))
+    values = corrected_abundances(study.result, study.table, study.metadata, top[:1]).corrected
+    # Keep the first panel's axis only.
+    second, below = svg.label(label_of(top[1])).x - 8, svg.label(label_of(top[3])).y
+    svg.labels = svg.labels[(svg.labels["x"] < second) & (svg.labels["y"] < below)]
+    for level, color in (("gut", UP), ("tongue", DOWN), ("palm", GREY)):
+        expected = values[study.metadata["site"][values.index] == level][top[0]]
+        dots = svg.dots(color)
+        dots = dots[(dots[:, 0] < second) & (dots[:, 1] < below)]
+        assert np.sort(dots[:, 0]) == pytest.approx(svg.x(np.sort(expected)), abs=CLOSE)
+        assert np.abs(dots[:, 1] + 2.5 - svg.label(f"{level} (n = {len(expected)})").y).max() < 10
+
+
+def test_the_diagnostics_show_the_mode_the_p_values_and_the_discoveries(sites):
+    study = inputs.sites()
+    rows, bias = study.rows(GUT), study.result.comparisons[0].bias
+    svg = Svg(sites, "comparison-1-estimates")
+    assert svg.lines(stroke=UP)[0, 0] == pytest.approx(svg.x(bias), abs=CLOSE)
+
+    svg = Svg(sites, "comparison-1-p-values")
+    tops = np.array(re.findall(r"M\S+ ([\d.]+)h", svg.all("path")[0].get("d")), dtype=float)
+    counts = np.bincount((20 * rows["p_value"]).astype(int), minlength=20)
+    assert tops == pytest.approx(svg.y(counts), abs=CLOSE)
+
+    svg = Svg(sites, "comparison-1-discoveries")
+    curve = np.array(re.findall(r"([\d.]+) ([\d.]+)", svg.all("path")[3].get("d")), dtype=float)
+    for level in (0.01, 0.05, 0.2):
+        height = curve[curve[:, 0] <= svg.x(level)][-1, 1]
+        assert height == pytest.approx(svg.y((rows["q_value"] <= level).sum()), abs=CLOSE)
+
+
+def test_the_heat_map_marks_the_discoveries(sites):
+    study, svg = inputs.sites(), Svg(sites, "study-heat-map")
+    shown = [text[-5:-1] for text in svg.texts if text.startswith("Genus")]
+    table = study.result.coefficients
+    assert set(shown) == set(table["feature_id"][table["q_value"] <= 0.05])
+    fills = {}
+    for path in svg.all("path"):
+        for x, y, w, h in re.findall(r"M(\S+) ([\d.]+)h([\d.]+)v([\d.]+)", path.get("d")):
+            fills[float(x) + float(w) / 2, float(y) + float(h) / 2] = path.get("fill")
+    for row in table[table["feature_id"].isin(shown)].itertuples():
+        x, y = svg.label(row.coefficient).x, svg.label(label_of(row.feature_id)).y - 2.5
+        assert (distance_to(svg.dots(), x, y) < CLOSE) == (row.q_value <= 0.05)
+        (fill,) = (c for (a, b), c in fills.items() if np.hypot(a - x, b - y) < CLOSE)
+        red, _, blue = bytes.fromhex(fill[1:])
+        assert abs(row.log2fc) < 0.5 or (red > blue) == (row.log2fc > 0)
+
+
+def test_the_depth_axis_is_logarithmic(sites):
+    svg, samples = Svg(sites, "study-depth-1"), inputs.sites().result.samples
+    ticks = svg.labels[svg.labels["text"].str.fullmatch(r"[\d.]+k")]
+    scale = np.polyfit(
+        np.log([1000 * as_number(text[:-1]) for text in ticks["text"]]), ticks["x"], 1
+    )
+    expected = np.polyval(scale, np.log(np.sort(samples["depth"][samples["used"]])))
+    assert np.sort(svg.dots()[:, 0]) == pytest.approx(expected, abs=CLOSE)
+
+
+def test_pdfs_have_real_text_in_embedded_truetype_fonts(tmp_path):
+    study = inputs.sites()
+    taxonomy = study.taxonomy.str.replace(r"Genus\d+", "Blautia", regex=True)
+    taxonomy["f001"] = "k__Bacteria; c__γ-Protéobactéries"
+    write_report(tmp_path, study.result, taxonomy=taxonomy)
+    pdf = tmp_path / "figures" / "comparison-1-effects.pdf"
+    fonts = run("pdffonts", pdf).decode().splitlines()[2:]
+    assert len(fonts) == 2
+    assert all(re.search(r"DejaVuSans\S* +CID TrueType +Identity-H +yes", font) for font in fonts)
+    printed = "".join(run("pdftotext", "-raw", pdf, "-").decode().split())
+    svg = Svg(tmp_path, pdf.stem)
+    assert "γ-Protéobactéries (f001)" in svg.texts
+    assert all("".join(text.split()) in printed for text in svg.texts)
+    size = re.search(r"Page size: +(\S+) x (\S+) pts", run("pdfinfo", pdf).decode()).groups()
+    assert list(map(float, size)) == pytest.approx([svg.width, svg.height], abs=0.01)
+    assert svg.width <= 510
+    assert "lacks some characters" not in page_text(tmp_path)
+
+
+@pytest.mark.parametrize(("name", "coefficient"), [("sites", GUT), ("crowded", "site::b")])
+def test_the_pdf_has_its_points_where_the_svg_axes_put_them(request, name, coefficient):
+    folder, rows = request.getfixturevalue(name), getattr(inputs, name)().rows(coefficient)
+    svg, pdf = Svg(folder, "comparison-1-volcano"), folder / "figures" / "comparison-1-volcano.pdf"
+    pixels = imread(io.BytesIO(run("pdftoppm", "-r", 432, "-png", pdf)))
+    found = rows[rows["q_value"] <= 1e-4].drop(inputs.ABSENT)
+    x, y = svg.x(found["log2fc"]), svg.y(-np.log10(found["q_value"]))
+    spots = pixels[(6 * y).astype(int), (6 * x).astype(int)]
+    redness = (spots[:, 0] - spots[:, 2]) * np.sign(found["log2fc"].to_numpy())
+    # The grey lines that lead to the labels are drawn over the points.
+    leaders = svg.lines(stroke_width="0.40")
+    lines = np.linspace(leaders[:, :2], leaders[:, 2:], 400).reshape(-1, 2)
+    clear = np.array([distance_to(lines, *place) > 0.5 for place in zip(x, y)])
+    assert clear.sum() > 8
+    assert (redness[clear] > 0.3).all()
+
+
+def test_an_image_of_many_samples_is_not_hidden_by_the_boxes(tmp_path):
+    study = inputs.fit(*inputs.simulate(levels=("a", "b"), n_samples=1000))
+    write_report(tmp_path, study.result, **study.extras)
+    svg = Svg(tmp_path, "comparison-1-abundances")
+    layers, (image,) = list(svg.root), svg.all("image")
+    boxes = [path for path in svg.all("path") if path.get("fill") != "none"]
+    assert len(boxes) == 6
+    assert max(map(layers.index, boxes)) < layers.index(image)
+
+
+def test_hostile_labels_stay_text_in_figures(hostile):
+    (stem,) = (
+        file.stem
+        for file in hostile.glob("figures/*-effects.svg")
+        if inputs.IMAGE in " ".join(Svg(hostile, file.stem).texts)
+    )
+    svg = Svg(hostile, stem)
+    assert {inputs.SCRIPT, "$x^2$", "腸内", "</svg><b>bold (f009)"} <= set(svg.texts)
+    assert not svg.all("script") and not svg.all("b")
+    printed = run("pdftotext", hostile / "figures" / f"{stem}.pdf", "-").decode()
+    assert all(text in printed for text in (inputs.SCRIPT, "$x^2$", "$a_1$", "□□"))
+    assert "lacks some characters of your labels (内腸)" in page_text(hostile)

@@ -1,0 +1,184 @@
+"""What `write_report` takes, writes and refuses."""
+
+import dataclasses
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+
+from q2_linda import LindaError
+from q2_linda.engine.errors import Caveat
+from q2_linda.report import write_report
+from tests.report import inputs
+from tests.report.reading import Svg, page_text, read_tsv
+from tests.report.test_figures import assert_text_is_legible
+from tests.studies import CASES, load_study, load_taxonomy, needs_studies, run_case
+
+
+def contents(folder):
+    return {f.relative_to(folder): f.read_bytes() for f in folder.rglob("*") if f.is_file()}
+
+
+def test_the_summary_gives_the_model_the_counts_and_the_warnings(sites):
+    study, text = inputs.sites(), page_text(sites)
+    assert "~ site + age + (1 | subject)" in text
+    assert "Samples used35 of 36" in text
+    assert "Features tested120 of 121" in text
+    for comparison in study.result.comparisons:
+        effects = study.rows(comparison.name).query("q_value <= 0.05")["log2fc"]
+        down, up = (effects < 0).sum(), (effects > 0).sum()
+        assert f"{comparison.name} {comparison.negative} {down} {up} {comparison.positive}" in text
+    assert study.result.warnings
+    assert all(caveat.message in text for caveat in study.result.warnings)
+    assert "1 sample: a depth below min_depth (2000)s35" in text
+    assert "1 feature: a prevalence below min_prevalence (0.1)rare" in text
+
+
+def test_notes_are_not_counted_as_warnings(tmp_path):
+    caveats = (Caveat("note-done", "This was done."), Caveat("odd", "This is odd."))
+    write_report(tmp_path, dataclasses.replace(inputs.nothing_changed().result, warnings=caveats))
+    source = (tmp_path / "index.html").read_text(encoding="utf-8")
+    warnings, notes = source.split('id="warnings"')[1].split('id="notes"')
+    assert "1 warning<" in warnings and "This is odd." in warnings
+    assert "This was done." in notes and "This was done." not in warnings
+
+
+def test_the_full_results_are_exact(sites):
+    result, table = inputs.sites().result, read_tsv(sites / "results.tsv")
+    for column in result.coefficients:
+        assert list(table[column]) == list(result.coefficients[column])
+    features = result.features.loc[table["feature_id"]]
+    for column in ("prevalence", "absent_in", "singular"):
+        assert list(table[column]) == list(features[column])
+    assert list(table["lineage"]) == list(inputs.sites().taxonomy[table["feature_id"]])
+    assert list(table["discovery"]) == list(table["q_value"] <= 0.05)
+    found = read_tsv(sites / "discoveries.tsv")
+    assert sorted(found["p_value"]) == sorted(table["p_value"][table["discovery"]])
+    assert list(read_tsv(sites / "global-tests.tsv")["q_value"]) == list(
+        result.global_tests.q_value
+    )
+    for noun, account in (("feature", result.features), ("sample", result.samples)):
+        written = read_tsv(sites / f"{noun}s.tsv", index_col=f"{noun}_id")
+        assert written["reason"].to_dict() == account["reason"].to_dict()
+
+
+def test_spreadsheets_get_text_as_text_and_numbers_as_numbers(hostile):
+    table = read_tsv(hostile / "results.tsv", dtype=str)
+    guarded = {"=SUM(A1)": "'=SUM(A1)", "-2+3": "'-2+3"}
+    expected = [guarded.get(feature, feature) for feature in inputs.HOSTILE_IDS]
+    assert list(table["feature_id"][: len(expected)]) == expected
+    assert table["log2fc"].str.startswith("-").any()
+    for file in hostile.glob("*.tsv"):
+        for cell in read_tsv(file, dtype=str, header=None).to_numpy().ravel():
+            if cell.startswith(("=", "+", "-", "@")):
+                assert np.isfinite(float(cell))
+
+
+def test_file_names_hold_no_labels_and_links_are_relative(hostile):
+    for file in contents(hostile):
+        assert re.fullmatch(r"[a-z0-9./-]+", file.as_posix()) and "site" not in file.name
+    source = (hostile / "index.html").read_text(encoding="utf-8")
+    for link in re.findall(r'(?:href|src)="(?!data:,)([^"#][^"]*)"', source):
+        assert Path(link) in contents(hostile)
+
+
+def test_a_users_matplotlib_style_neither_shows_nor_changes(tmp_path, sites):
+    study = inputs.sites()
+    style = {
+        "text.usetex": True,
+        "pdf.fonttype": 3,
+        "pdf.use14corefonts": True,
+        "font.family": "serif",
+        "figure.facecolor": "black",
+        "savefig.bbox": "tight",
+        "figure.autolayout": True,
+    }
+    with matplotlib.rc_context(style):
+        before = dict(matplotlib.rcParams.copy())
+        write_report(tmp_path, study.result, **study.extras)
+        assert dict(matplotlib.rcParams.copy()) == before
+    assert contents(tmp_path) == contents(sites)
+
+
+def test_a_report_needs_no_qiime_or_pyplot_and_prints_nothing(tmp_path):
+    code = (
+        "import sys; from q2_linda.report import write_report; from tests.report import inputs\n"
+        "study = inputs.hostile(); write_report(sys.argv[1], study.result, **study.extras)\n"
+        "print(*{'qiime2', 'matplotlib.pyplot'} & set(sys.modules), end='')"
+    )
+    root = Path(__file__).parents[2]
+    done = subprocess.run([sys.executable, "-c", code, tmp_path], cwd=root, capture_output=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
+
+
+def test_proportions_have_no_depth_plot(tmp_path):
+    table, metadata, taxonomy = inputs.simulate(levels=("a", "b"))
+    study = inputs.fit(table.div(table.sum(axis=1), axis=0), metadata, taxonomy)
+    write_report(tmp_path, study.result, **study.extras)
+    assert "analysed as proportions" in page_text(tmp_path).split("Coefficient site::b (")[0]
+    assert not list(tmp_path.glob("figures/*depth*"))
+    assert (tmp_path / "figures" / "comparison-1-abundances.svg").exists()
+
+
+def test_unadjusted_p_values_are_never_called_q_values(tmp_path):
+    write_report(tmp_path, inputs.sites("site", p_adjust_method="none").result)
+    assert "not adjusted for multiple testing" in page_text(tmp_path).split("Methods Diff")[0]
+    assert "q ≤" not in page_text(tmp_path)
+    assert "−log₁₀ p" in Svg(tmp_path, "comparison-1-volcano").texts
+
+
+def test_a_taxonomy_of_other_features_earns_a_warning(tmp_path):
+    study = inputs.nothing_changed()
+    write_report(tmp_path, study.result, taxonomy=study.taxonomy.add_prefix("x").to_frame("Taxon"))
+    assert "1 warning The taxonomy has no entry for 120 of the 120" in page_text(tmp_path)
+
+
+def test_the_smallest_study(tmp_path):
+    table, metadata, taxonomy = inputs.simulate(3, 0, ("a", "b"), 3)
+    study = inputs.fit(table, metadata, taxonomy, alpha=1)
+    write_report(tmp_path, study.result, **study.extras)
+    assert "(3 discoveries)" in page_text(tmp_path)
+    assert_text_is_legible(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda s: {"alpha": 5}, "alpha is 5"),
+        (lambda s: {"log2fc_threshold": -1}, "must be 0 or more"),
+        (lambda s: {"log2fc_threshold": float("nan")}, "must be 0 or more"),
+        (lambda s: {"table": s.table}, "given the table but not the metadata"),
+        (lambda s: {"metadata": s.metadata}, "given the metadata but not the table"),
+        (lambda s: {"table": s.table + 1, "metadata": s.metadata}, "not the one"),
+        (lambda s: {"taxonomy": s.taxonomy.to_frame("name")}, 'named "Taxon"'),
+        (lambda s: {"taxonomy": s.taxonomy.rename({"f001": "f002"})}, 'same feature: "f002"'),
+    ],
+)
+def test_bad_arguments_are_refused_before_anything_is_written(tmp_path, change, message):
+    study = inputs.nothing_changed()
+    with pytest.raises(LindaError, match=message):
+        write_report(tmp_path, study.result, **change(study))
+    assert not contents(tmp_path)
+
+
+def test_a_result_sorted_in_place_is_refused(tmp_path):
+    result = inputs.nothing_changed().result
+    result = dataclasses.replace(result, coefficients=result.coefficients.sort_values("p_value"))
+    with pytest.raises(LindaError, match="reordered"):
+        write_report(tmp_path, result)
+
+
+@needs_studies
+@pytest.mark.parametrize(("case", "count"), [("cdi-paper", 8), ("ra-paper", 65)])
+def test_the_papers_discoveries_are_each_named(tmp_path, case, count):
+    name = CASES[case]["study"]
+    table, metadata = load_study(name)
+    extras = {"table": table, "metadata": metadata, "taxonomy": load_taxonomy(name)}
+    write_report(tmp_path, run_case(case), alpha=0.1, **extras)
+    assert f"({count} discoveries)" in page_text(tmp_path)
+    assert sum("(Otu" in text for text in Svg(tmp_path, "comparison-1-effects").texts) == count
+    assert_text_is_legible(tmp_path)
