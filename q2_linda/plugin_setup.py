@@ -54,6 +54,14 @@ TABLE = (
     "The feature table: counts as sequenced, which need no rarefying or normalizing, or "
     "proportions."
 )
+# Galaxy's form has no help beside a list of choices, so the tool's own help explains them.
+CHOICES = (
+    "\n\nzero_handling replaces zero counts by adding a pseudocount, or by imputation in "
+    "proportion to depth; adaptive imputes when depth is tied to the formula's columns. inference "
+    "is as published, or calibrated for stricter control of false discoveries. data_type auto "
+    "takes whole numbers for counts. p_adjust_method BH and BY control the false discovery rate; "
+    "holm, hochberg, hommel and bonferroni control the chance of any false discovery."
+)
 TAXONOMY = "Taxonomy, to label the features in the report by name."
 RESULTS = (
     "Log2 fold changes, intervals, p-values and q-values for each feature, with the fitted model. "
@@ -67,7 +75,7 @@ plugin.pipelines.register_function(
         "Start here. Tests whether each feature's abundance is associated with the metadata "
         "columns in the formula, and makes an interactive report with effect-size plots, volcano "
         "plots and diagnostics. Effects are log2 fold changes, corrected for compositional bias. "
-        "Read the warnings at the top of the report before using the results."
+        "Read the warnings at the top of the report before using the results." + CHOICES
     ),
     inputs={"table": Table, "taxonomy": FeatureData[Taxonomy]},
     input_descriptions={"table": TABLE, "taxonomy": TAXONOMY},
@@ -85,7 +93,7 @@ plugin.methods.register_function(
     name="Test for differential abundance with LinDA",
     description=(
         "Runs the same analysis as differential-abundance, without the report. Warnings about the "
-        "data are stored in the result: use visualize to read them."
+        "data are stored in the result: use visualize to read them." + CHOICES
     ),
     inputs={"table": Table},
     input_descriptions={"table": TABLE},
@@ -120,9 +128,9 @@ plugin.methods.register_function(
     function=actions.contrast,
     name="Compare the groups of a fitted LinDA model",
     description=(
-        "Compares every pair of groups in a column, or tests for a trend along them, overall or "
-        "within each level of another column. It uses the stored model, so the table is not "
-        "needed. Use visualize to see the comparisons."
+        "Compares every pair of groups in a column (kind pairwise), or tests for a steady rise or "
+        "fall along them (kind trend), overall or within each level of another column. It uses "
+        "the stored model, so the table is not needed. Use visualize to see the comparisons."
     ),
     inputs={"differentials": Results},
     input_descriptions={"differentials": "The results of fit or differential-abundance."},

@@ -99,9 +99,9 @@ def contrast(
     within: Optional[str] = None,
     order: Optional[list[str]] = None,
 ) -> LindaResult:
-    # A field left blank on a form arrives as empty text or an empty list.
+    # A field left blank on a form arrives as empty text.
     with caveats_shown():
-        return differentials.contrast(column, kind, within or None, order or None)
+        return differentials.contrast(column, kind, within or None, order)
 
 
 def to_differential(differentials: pd.DataFrame) -> pd.DataFrame:

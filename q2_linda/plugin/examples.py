@@ -49,6 +49,11 @@ def _differentials() -> qiime2.Artifact:
     return fit(_table(), _metadata(), **_MIXED).differentials
 
 
+def _explain(use: Usage, text: str) -> None:
+    # Without the line break, the help that q2galaxy writes is not valid reStructuredText.
+    use.comment(f"{text}\n")
+
+
 def _run(use: Usage, action: str, outputs: dict[str, str], **inputs: Any) -> Any:
     return use.action(
         use.UsageAction(plugin_id="linda", action_id=action),
@@ -77,19 +82,19 @@ def _analyse(use: Usage, table: Any, **model: Any) -> None:
 
 
 def independent_samples(use: Usage) -> None:
-    use.comment("Compare each dose with placebo, adjusting for age. Each subject has one sample.")
+    _explain(use, "Compare each dose with placebo, adjusting for age. Each subject has one sample.")
     _analyse(
         use, _last_visit_table, formula="treatment + age", reference_levels=["treatment::placebo"]
     )
 
 
 def repeated_measures(use: Usage) -> None:
-    use.comment("Each subject is sampled at three visits, so the formula has a random term.")
+    _explain(use, "Each subject is sampled at three visits, so the formula has a random term.")
     _analyse(use, _table, **_MIXED)
 
 
 def fit_mixed_model(use: Usage) -> None:
-    use.comment("Let the effect of treatment differ by visit, in subjects sampled three times.")
+    _explain(use, "Let the effect of treatment differ by visit, in subjects sampled three times.")
     (differentials,) = _run(
         use,
         "fit",
@@ -102,7 +107,7 @@ def fit_mixed_model(use: Usage) -> None:
 
 
 def stricter_report(use: Usage) -> None:
-    use.comment("Mark only the features that at least double or halve, at a q-value up to 0.01.")
+    _explain(use, "Mark only the features that at least double or halve, at a q-value up to 0.01.")
     (visualization,) = _run(
         use,
         "visualize",
@@ -129,17 +134,17 @@ def _contrast(use: Usage, expected: str, **question: Any) -> None:
 
 
 def pairs_at_each_visit(use: Usage) -> None:
-    use.comment("Compare every pair of treatments at each visit.")
+    _explain(use, "Compare every pair of treatments at each visit.")
     _contrast(use, "high-dose vs placebo", kind="pairwise")
 
 
 def dose_response(use: Usage) -> None:
-    use.comment("Test for a steady change from placebo to the high dose, at each visit.")
+    _explain(use, "Test for a steady change from placebo to the high dose, at each visit.")
     _contrast(use, "trend", kind="trend", order=["placebo", "low-dose", "high-dose"])
 
 
 def ranks_for_qurro(use: Usage) -> None:
-    use.comment("Keep only the log2 fold changes, which Qurro ranks.")
+    _explain(use, "Keep only the log2 fold changes, which Qurro ranks.")
     (differential,) = _run(
         use,
         "to_differential",

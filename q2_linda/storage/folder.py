@@ -120,7 +120,7 @@ def _write_arrays(folder: Path, prefix: str, arrays: Mapping[str, Any]) -> dict[
     layouts = {}
     for position, (name, array) in enumerate(arrays.items()):
         # A name may hold a user's label, and labels stay out of file names.
-        stem = name.replace("_", "-") if re.fullmatch("[a-z_]{1,40}", name) else position
+        stem = name.replace("_", "-") if re.fullmatch("[a-z][a-z0-9_]{0,39}", name) else position
         file = f"{prefix}-{stem}.tsv"
         layouts[name] = {"file": file, **tsv.write_array(folder / file, np.asarray(array))}
     return layouts

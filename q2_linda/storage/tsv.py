@@ -59,6 +59,7 @@ def read_table(path: Path, layout: dict[str, Any]) -> pd.DataFrame:
         skip_blank_lines=False,
         float_precision="round_trip",
     )
+    frame = frame.reset_index(drop=True)  # pandas 1 gives an empty table another kind of index
     # Through arrays, so that text gets the dtype that this pandas gives it in a fresh result.
     return pd.DataFrame(
         {name: frame[name].to_numpy() if types[name] == "text" else frame[name] for name in types}

@@ -1,0 +1,17 @@
+"""Read the manual's pages."""
+
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+_FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def code_blocks(page, language):
+    blocks = _FENCE.findall((ROOT / page).read_text(encoding="utf-8"))
+    return [code for name, code in blocks if name == language]
+
+
+def prose(page):
+    return _FENCE.sub("", (ROOT / page).read_text(encoding="utf-8"))

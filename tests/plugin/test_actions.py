@@ -1,0 +1,169 @@
+"""The actions give what the engine gives, and record how."""
+
+import dataclasses
+import warnings
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+import qiime2
+import qiime2.core.exceptions
+import yaml
+from pandas.testing import assert_frame_equal
+
+from q2_linda import LindaError, LindaResult, LindaWarning, linda
+from q2_linda.engine.options import Options
+
+CHANGED = {
+    "reference_levels": ["treatment::low-dose", "visit::week8"],
+    "min_depth": 12000,
+    "min_prevalence": 0.3,
+    "min_mean_abundance": 1e-5,
+    "min_max_abundance": 1e-3,
+    "winsor_quantile": 0.9,
+    "data_type": "counts",
+    "zero_handling": "pseudocount",
+    "pseudocount": 2.0,
+    "depth_p_threshold": 0.2,
+    "standardize": False,
+    "inference": "calibrated",
+    "p_adjust_method": "holm",
+    "alpha": 0.2,
+    "threads": 2,
+}
+
+
+def archive(result, folder):
+    return zipfile.ZipFile(result.save(str(folder / str(result.uuid))))
+
+
+def recorded_parameters(zipped):
+    """The parameters of every step of this plugin in an archive's provenance, by action."""
+    steps = [
+        yaml.load(zipped.read(name), yaml.BaseLoader)["action"]
+        for name in zipped.namelist()
+        if name.endswith("action.yaml")
+    ]
+    return {
+        step["action"]: {
+            name: value for entry in step["parameters"] for name, value in entry.items()
+        }
+        for step in steps
+        if "action" in step
+    }
+
+
+def test_every_option_reaches_the_engine_and_the_provenance(actions, trial, study, tmp_path):
+    defaults = dataclasses.asdict(Options())
+    assert [name for name in defaults if CHANGED[name] == defaults[name]] == []
+    formula = "treatment + visit"
+    outputs = actions["differential_abundance"](**{**trial, **CHANGED, "formula": formula})
+
+    ours = outputs.differentials.view(LindaResult)
+    direct = linda(study.table, study.metadata, formula, **CHANGED)
+    assert ours.options == direct.options
+    assert_frame_equal(ours.coefficients, direct.coefficients, rtol=1e-9, atol=1e-12)
+
+    for output in outputs:
+        zipped = archive(output, tmp_path)
+        assert b"s13059-022-02655-5" in zipped.read(f"{output.uuid}/provenance/citations.bib")
+        for action in ("differential_abundance", "fit"):
+            recorded = recorded_parameters(zipped)[action]
+            assert recorded.pop("metadata") == "metadata.tsv"
+            assert recorded.pop("formula") == formula
+            assert {name: yaml.safe_load(str(value)) for name, value in recorded.items()} == CHANGED
+
+
+def test_a_table_of_proportions(actions, trial, study):
+    shares = study.table.div(study.table.sum(axis=1), axis=0)
+    table = qiime2.Artifact.import_data("FeatureTable[RelativeFrequency]", shares)
+    ours = actions["fit"](table, trial["metadata"], "treatment").differentials.view(LindaResult)
+    assert ours.preparation.data_type == "proportions"
+    direct = linda(shares, study.metadata, "treatment")
+    assert_frame_equal(ours.coefficients, direct.coefficients, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        {},
+        {"within": "visit"},
+        {"kind": "trend", "within": "visit", "order": ["placebo", "low-dose", "high-dose"]},
+    ],
+)
+def test_contrast_from_the_artifact_alone(actions, differentials, study, question):
+    (comparisons,) = actions["contrast"](differentials, "treatment", **question)
+    assert comparisons.type == differentials.type
+    direct = linda(
+        study.table, study.metadata, study.formula, reference_levels=study.reference_levels
+    ).contrast("treatment", **question)
+    assert_frame_equal(comparisons.view(pd.DataFrame), direct.coefficients, rtol=1e-6)
+    assert comparisons.view(LindaResult).descriptions == direct.descriptions
+
+
+def test_a_blank_form_field_means_not_given(actions, differentials):
+    (blank,) = actions["contrast"](differentials, "visit", within="")
+    (omitted,) = actions["contrast"](differentials, "visit")
+    assert_frame_equal(blank.view(pd.DataFrame), omitted.view(pd.DataFrame))
+
+
+def test_visualize_passes_everything_to_the_report(actions, trial, study, monkeypatch):
+    import q2_linda.report
+
+    seen = {}
+
+    def spy(output_dir, result, **options):
+        seen.update(options)
+        write_report(output_dir, result, **options)
+
+    write_report = q2_linda.report.write_report
+    monkeypatch.setattr(q2_linda.report, "write_report", spy)
+    (fitted,) = actions["fit"](**{**trial, "formula": "treatment"})
+    (comparisons,) = actions["contrast"](fitted, "treatment")
+    lineages = study.taxonomy.rename_axis("Feature ID")
+    (visualization,) = actions["visualize"](
+        comparisons,
+        taxonomy=qiime2.Artifact.import_data("FeatureData[Taxonomy]", lineages),
+        table=trial["table"],
+        metadata=trial["metadata"],
+        alpha=0.2,
+        log2fc_threshold=1.5,
+    )
+    assert (seen["alpha"], seen["log2fc_threshold"]) == (0.2, 1.5)
+    assert seen["taxonomy"].to_dict() == lineages.to_dict()
+    assert seen["table"].sum() == study.table.to_numpy().sum()
+    assert list(seen["metadata"]) == list(study.metadata)
+    with open(visualization.get_index_paths(relative=False)["html"], encoding="utf-8") as page:
+        assert "treatment::low-dose vs high-dose" in page.read()
+
+
+def test_to_differential(actions, differentials):
+    (differential,) = actions["to_differential"](differentials)
+    differential.validate()
+    assert str(differential.type) == "FeatureData[Differential]"
+    ranks, long = differential.view(pd.DataFrame), differentials.view(pd.DataFrame)
+    assert list(ranks) == [f"log2fc_{name}" for name in long["coefficient"].unique()]
+    assert list(ranks.index) == list(long["feature_id"].unique())
+    # Metadata files hold 15 digits.
+    np.testing.assert_allclose(ranks.to_numpy().T.ravel(), long["log2fc"], rtol=1e-12, atol=1e-14)
+
+
+def test_refused_input_keeps_its_message(actions, trial, differentials):
+    with pytest.raises(LindaError, match='Did you mean "treatment"'):
+        actions["differential_abundance"](**{**trial, "formula": "treatmnt"})
+    with pytest.raises(LindaError, match="no interaction"):
+        actions["contrast"](differentials, "treatment", within="sex")
+
+
+def test_caveats_are_raised_in_the_kind_that_the_cli_shows(actions, trial):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        (fitted,) = actions["fit"](**trial, min_depth=12000)
+        (pairs,) = actions["contrast"](fitted, "treatment")
+    stored = [c.message for c in pairs.view(LindaResult).warnings if not c.is_note]
+    assert any("Left out" in text for text in stored) and any("average" in text for text in stored)
+    raised = [warning for warning in caught if issubclass(warning.category, LindaWarning)]
+    assert set(stored) <= {str(warning.message) for warning in raised}
+    shown = getattr(qiime2.core.exceptions, "RachisWarning", UserWarning)
+    assert all(issubclass(warning.category, shown) for warning in raised)
