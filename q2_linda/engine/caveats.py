@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -14,7 +15,7 @@ from q2_linda.engine.design import Variable
 from q2_linda.engine.errors import Caveat, count_of, join_words, listing, quote
 from q2_linda.engine.filtering import EMPTIED_FEATURE, tally
 from q2_linda.engine.fit import Fitted
-from q2_linda.engine.labels import as_label, canonical, natural_order
+from q2_linda.engine.labels import as_label, natural_order
 from q2_linda.engine.metadata import column_labels, is_numeric, numeric_cure, text_among_numbers
 from q2_linda.engine.options import Options
 from q2_linda.engine.study import Study
@@ -120,7 +121,7 @@ def _column_caveats(study: Study) -> Iterator[Caveat]:
 def _label_caveats(name: str, labels: np.ndarray, modelled: bool) -> Iterator[Caveat]:
     spellings = defaultdict(list)
     for label in sorted(set(labels)):
-        spellings["".join(canonical(label).casefold().split())].append(label)
+        spellings["".join(unicodedata.normalize("NFKC", label).casefold().split())].append(label)
     if alike := [listing(same) for same in spellings.values() if len(same) > 1]:
         yield Caveat(
             "similar-levels",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,8 @@ from q2_linda.engine.table import Table
 
 _NUMERIC_KINDS = ("integer", "floating", "mixed-integer-float", "decimal")
 _TIME_KINDS = ("datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period")
+# A number as a spreadsheet shows it: 1,5 or 1 234 or 23.5% or $12 or <5.
+_DRESSED_NUMBER = re.compile(r"[\s<>$€£(+\u2212-]*\d[\d\s.,']*(?:[eE][-+]?\d+)?[\s%$€£)]*")
 
 #: For each column, floats with NaN for a gap, or strings (an object array) with None for a gap.
 Columns = dict[str, np.ndarray]
@@ -58,7 +61,9 @@ def text_among_numbers(labels: np.ndarray) -> list[str]:
     """The labels, such as `NA` or `1,5`, that keep a mostly numeric column from being numeric."""
     codes, distinct = pd.factorize(labels)
     counts = np.bincount(codes[codes >= 0], minlength=len(distinct))
-    numberlike = [as_number(label.replace(",", ".")) is not None for label in distinct]
+    numberlike = [
+        as_number(label) is not None or bool(_DRESSED_NUMBER.fullmatch(label)) for label in distinct
+    ]
     if 2 * counts[np.array(numberlike, dtype=bool)].sum() <= counts.sum():
         return []
     return sorted(label for label in distinct if as_number(label) is None)
@@ -70,7 +75,7 @@ def numeric_cure(name: str, labels: np.ndarray) -> str:
         return (
             f"{quote(name)} is mostly numbers, but was read as categories because of "
             f"{listing(culprits, 3)}. To use it as a number, leave missing cells empty and write "
-            "decimals with a point."
+            "decimals with a point, and with no %, currency or thousands marks."
         )
     if all(as_number(label) is not None for label in set(labels) - {None}):
         return (

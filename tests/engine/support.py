@@ -78,7 +78,7 @@ def assert_same_numbers(left, right, columns=NUMBERS, tolerance=1e-6):
 
 
 def dense_reml(y, x, covariance):
-    """The profiled REML criterion, from the covariance of the samples over the residual variance."""
+    """The profiled REML criterion, given the samples' covariance over the residual variance."""
     n, p = x.shape
     precision = np.linalg.inv(covariance)
     information = x.T @ precision @ x

@@ -66,6 +66,7 @@ CAVEATS = {
         {"columns": {"group": AGES.astype(str) + ",5"}},
         ['"2,5"', "decimals with a point"],
     ),
+    "numbers-as-categories, percent": ({"columns": {"group": AGES.astype(str) + "%"}}, ['"2%"']),
     "missing-as-level": (
         {"columns": {"group": METADATA["sex"].where(PLACE > 5, "not provided")}},
         ['"not provided"'],
@@ -134,6 +135,10 @@ REFUSALS = {
         ["No group has a second"],
     ),
     "too many slopes": ({"formula": "sex + (visit | subject)"}, ["simpler (1 | subject)"]),
+    "too many variances": (
+        {"formula": "visit + (1 | subject)", "table": TABLE[:5]},
+        ["2 variances", "too few replicates"],
+    ),
     "one group": (
         {"formula": "sex + (1 | batch)", "columns": {"batch": 7}},
         ['"batch" has only one level, "7"', "Take (1 | batch) out"],

@@ -90,33 +90,27 @@ def test_named_components_give_the_reported_criterion():
 
 
 @pytest.mark.parametrize(
-    "terms",
-    [
-        "(0 + time | subject)",
-        "(time | subject)",
-        "(1 | cage/subject)",
-        "(1 | subject) + (1 | batch)",
-    ],
+    "terms", ["(1 | g)", "(x | g)", "(1 | g/h)", "(1 | g) + (1 | h)", "(x | g) + (1 | h)"]
 )
 def test_no_start_finds_a_better_optimum(terms):
-    """Heavy tails and spikes, as rare features have, give the criterion several minima."""
+    """An outlier in a singleton group passes for noise or for a group effect: two minima."""
     rng = np.random.default_rng(4)
-    y = rng.standard_t(1.5, (150, len(DATA))) * (rng.random((150, len(DATA))) < 0.2)
-    y += rng.normal(0, 0.2, y.shape)
-    y[:, :3] *= 5  # the singleton groups, which can pass for noise or for group effects
+    g = np.repeat(np.arange(8), [1, 1, 1, 2, 15, 15, 20, 25])
+    data = pd.DataFrame({"g": g, "h": rng.integers(4, size=len(g)), "x": rng.normal(size=len(g))})
+    y = rng.normal(size=(100, len(g))) * np.where(g < 3, 3, 1)
     clr = ClrTable.from_dense(y)
-    mixed = model_of(DATA, f"arm + time + {terms}").mixed
+    mixed = model_of(data, f"x + {terms}").mixed
     moments = mixed.summarise(clr, slice(0, len(y)))[1]
     roots, converged = mixed.search.minimise(moments)
     found = Evaluation(mixed.structure, mixed.parameters.phi(roots), moments).value
 
-    owners = np.repeat(np.arange(len(y)), 20)
+    owners = np.repeat(np.arange(len(y)), 10)
     starts = rng.normal(size=(len(owners), roots.shape[1])) * rng.lognormal(
         0, 1.5, (len(owners), 1)
     )
     values = mixed.search.descend(starts, moments, owners)[1].reshape(len(y), -1)
     assert converged.all()
-    assert (np.ptp(values, axis=1) > 0.01).any()
+    assert (np.ptp(values, axis=1) > 0.01).sum() >= 3
     assert (found <= values.min(axis=1) + 1e-6).all()
 
 

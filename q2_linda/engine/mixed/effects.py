@@ -100,6 +100,12 @@ def build_random_effects(
         effects = RandomEffects(term.group, names, codes, scaled, to_original)
         _check_not_fixed(term, effects, fixed_basis)
         built.append(effects)
+    if built and (spare := n - fixed_basis.shape[1]) <= n_parameters:
+        raise LindaError(
+            f"The model has {n_parameters + 1} variances and covariances to estimate, but only "
+            f"{spare} more samples than coefficients, so there are too few replicates. Use fewer "
+            "random or fixed terms."
+        )
     return tuple(built)
 
 

@@ -6,6 +6,8 @@ almost nothing to evaluate, and Newton's method starts from each hollow of that 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from q2_linda.engine.mixed.criterion import Evaluation, Weighting
@@ -16,6 +18,8 @@ from q2_linda.engine.mixed.structure import Moments, Structure
 LARGEST_ROOT = 1e4
 _MAX_STEPS = 200
 _MAX_STARTS = 4
+# In more dimensions the grid is coarse, so the search starts again from variations of its answer.
+_MOST_PARAMETERS_ON_GRID = 3
 # Newton's estimate of the fall in the criterion that remains: to stop at, and to accept when
 # rounding error leaves no step that goes down.
 _STOP_DECREMENT = 1e-10
@@ -36,11 +40,26 @@ class Search:
     def minimise(self, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
         """The best (responses, d) roots, and whether each converged."""
         owners, starts = self._starts(moments)
-        roots, values, converged = self.descend(self.roots[starts], moments, owners)
-        # Minima that are equal to rounding error go to the one that converged.
-        order = np.lexsort([values - 1e-7 * converged, owners])
-        best = order[np.flatnonzero(np.diff(owners[order], prepend=-1))]
-        return self._snap(roots[best], values[best], moments), converged[best]
+        best = _best(owners, *self.descend(self.roots[starts], moments, owners))
+        if self.parameters.size > _MOST_PARAMETERS_ON_GRID:
+            responses = np.arange(len(best[0]))
+            for start in self._alternatives(best[0]):
+                both = map(np.concatenate, zip(best, self.descend(start, moments, responses)))
+                best = _best(np.tile(responses, 2), *both)
+        roots, values, converged = best
+        return self._snap(roots, values, moments), converged
+
+    def _alternatives(self, roots: np.ndarray) -> Iterator[np.ndarray]:
+        """Other accounts of the data: far less residual noise, or one term taking over."""
+        parameters = self.parameters
+        yield parameters.map_eigenvalues(roots, lambda sd: 10 * sd + 1)
+        if len(parameters.places) > 1:
+            size = np.linalg.norm(roots, axis=1, keepdims=True) + 0.5
+            larger = parameters.map_eigenvalues(roots / size, lambda sd: sd + 0.5) * size
+            for place in parameters.places:
+                start = roots / 10
+                start[:, place] = larger[:, place]
+                yield start
 
     def _starts(self, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
         """The response and the grid point of each descent."""
@@ -102,6 +121,15 @@ class Search:
             no_worse = value <= values[near] + _rounding(value)
             roots[near[no_worse]] = snapped[no_worse]
         return roots
+
+
+def _best(
+    owners: np.ndarray, roots: np.ndarray, values: np.ndarray, converged: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each response's lowest descent. Among those equal to rounding error, one that converged."""
+    order = np.lexsort([values - 1e-7 * converged, owners])
+    best = order[np.flatnonzero(np.diff(owners[order], prepend=-1))]
+    return roots[best], values[best], converged[best]
 
 
 def _rounding(values: np.ndarray) -> np.ndarray:
