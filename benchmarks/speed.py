@@ -1,6 +1,6 @@
 """Measure speed and memory beside R and beside bare arithmetic: python benchmarks/speed.py
 
-Needs Debian's r-cran-lmertest and r-cran-modeest, and QIIME 2 for the `loading` and `cli` parts.
+Needs Debian's r-cran-lmertest and r-cran-modeest, and QIIME 2 for the `qiime` part.
 Each time is that of a whole `linda()` call on a `biom.Table`, the best of several, on one thread.
 """
 
