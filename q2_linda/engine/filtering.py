@@ -74,7 +74,9 @@ def filter_table(table: Table, columns: Columns, counts: bool, options: Options)
         )
 
     if options.winsor_quantile < 1:
-        values = winsorize(values, depths, options.winsor_quantile, whole=counts)
+        # Proportions are capped as they stand, not over the kept features, as in MicrobiomeStat.
+        totals = depths if counts else np.ones_like(depths)
+        values = winsorize(values, totals, options.winsor_quantile, whole=counts)
         # R goes on to test the pseudocount of such a feature, and stops at such a sample.
         emptied = np.diff(values.indptr) == 0
         features.drop(emptied, EMPTIED_FEATURE)

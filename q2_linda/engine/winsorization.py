@@ -14,7 +14,7 @@ from q2_linda.engine.table import with_data, without_zeros
 def winsorize(
     values: sparse.csr_matrix, depths: np.ndarray, quantile: float, whole: bool
 ) -> sparse.csr_matrix:
-    """Winsorize a (features, samples) table whose samples have the positive totals `depths`.
+    """Winsorize a (features, samples) table at quantiles of `values / depths`.
 
     With `whole`, the result is rounded half to even.
     """

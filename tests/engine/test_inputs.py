@@ -223,6 +223,15 @@ def test_fractions_are_proportions_whatever_their_total(total):
     assert_same_numbers(result, linda(TABLE, METADATA, "group", data_type="proportions"))
 
 
+def test_proportions_are_capped_as_shares_of_the_whole_sample():
+    shares = (TABLE + 1).assign(rare=500 * (np.arange(48) < 3))
+    shares = shares.div(shares.sum(axis=1), axis=0)
+    logs = np.log2(shares.clip(upper=shares.quantile(0.8), axis=1).drop(columns="rare"))
+    means = logs.sub(logs.mean(axis=1), axis=0).groupby(METADATA["sex"]).mean()
+    result = linda(shares, METADATA, "sex", winsor_quantile=0.8)
+    assert_allclose(result.coefficients["log2fc_uncorrected"], means.loc["m"] - means.loc["f"])
+
+
 def test_a_feature_absent_from_a_group_is_tested_and_flagged():
     table = TABLE + 1
     table.loc[METADATA["group"] != "b", "f7"] = 0
