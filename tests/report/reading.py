@@ -11,6 +11,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from q2_linda.engine.inference import ContrastTests
+
+_NUMBERS = (*ContrastTests._fields, "q_value", "log2fc_uncorrected", "prevalence")
 _SVG = "{http://www.w3.org/2000/svg}"
 
 
@@ -33,9 +36,9 @@ def page_text(folder):
 
 
 def read_tsv(path, **options):
-    return pd.read_csv(
-        path, sep="\t", keep_default_na=False, float_precision="round_trip", **options
-    )
+    """Numbers go through `float`, because the parser of pandas may be out in the last digit."""
+    exact = dict.fromkeys(_NUMBERS, float) if "dtype" not in options else None
+    return pd.read_csv(path, sep="\t", keep_default_na=False, converters=exact, **options)
 
 
 def as_number(text):

@@ -94,6 +94,9 @@ def test_each_volcano_label_leads_to_its_own_point(sites):
         place = svg.x(row["log2fc"]), svg.y(-np.log10(row["q_value"]))
         assert leader[:2] == pytest.approx(place, abs=CLOSE)
         assert distance_to(leader[None, 2:], label.x, label.y) < 3
+    points = np.vstack([svg.dots(color) for color in (UP, DOWN, GREY)])
+    for box in boxes_of(named):
+        assert not ((points > box[:2] - 1) & (points < box[2:] + 1)).all(axis=1).any()
 
 
 @pytest.mark.parametrize("name", ["sites", "hostile", "crowded", "nothing_changed"])
@@ -203,7 +206,10 @@ def test_pdfs_have_real_text_in_embedded_truetype_fonts(tmp_path):
     write_report(tmp_path, study.result, taxonomy=taxonomy)
     pdf = tmp_path / "figures" / "comparison-1-effects.pdf"
     fonts = run("pdffonts", pdf).decode().splitlines()[2:]
-    assert len(fonts) == 2
+    assert {font.split()[0].split("+")[-1] for font in fonts} == {
+        "DejaVuSans",
+        "DejaVuSans-Oblique",
+    }
     assert all(re.search(r"DejaVuSans\S* +CID TrueType +Identity-H +yes", font) for font in fonts)
     printed = "".join(run("pdftotext", "-raw", pdf, "-").decode().split())
     svg = Svg(tmp_path, pdf.stem)

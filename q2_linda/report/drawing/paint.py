@@ -71,11 +71,11 @@ def flattened(drawing: Drawing) -> Drawing:
     # Boxes are backgrounds, and stay behind the image. Other marks keep their place.
     painted = set(map(id, bulk))
     marks: list[Mark] = [mark for mark in drawing.marks if isinstance(mark, Boxes)]
-    for mark in drawing.marks:
-        if mark is bulk[0]:
+    for other in drawing.marks:
+        if other is bulk[0]:
             marks.append(image)
-        elif id(mark) not in painted and not isinstance(mark, Boxes):
-            marks.append(mark)
+        elif id(other) not in painted and not isinstance(other, Boxes):
+            marks.append(other)
     return dataclasses.replace(drawing, marks=marks)
 
 

@@ -1,4 +1,4 @@
-"""Place labels beside points so that no label covers another, or a line that leads to another."""
+"""Place labels beside points so that none covers a point, another label or its leading line."""
 
 from __future__ import annotations
 
@@ -19,7 +19,6 @@ _STEPS = 31
 #: A line keeps away from this many of the nearest points, which it might seem to lead to.
 _NEIGHBOURS = 20
 #: What a label's faults cost, in points of leading line.
-_COVER_COST = 60
 _CROSSING_COST = 40
 _WRONG_SIDE_COST = 45
 
@@ -56,7 +55,6 @@ def place_callouts(
     turning = rightwards != (across >= 0)
     allowed = ~turning | ((np.abs(down) > 2 * np.abs(across)) & (distance > 2 * LINE_HEIGHT))
     middle = panel.left + panel.width / 2
-    labelled = np.array([[x[i], y[i]] for i, _ in wanted]).reshape(-1, 2)
     boxes = np.array([[panel.left, level, panel.right, level]])
     leaders = np.zeros((0, _STEPS, 2))
     placed = []
@@ -71,7 +69,7 @@ def place_callouts(
             & (options[:, :2] >= [panel.left + 2, panel.top]).all(axis=1)
             & (options[:, 2:] <= [panel.right, panel.bottom - 1]).all(axis=1)
             & ~_overlap(options + [-_GAP, 0, _GAP, 0], boxes).any(axis=1)
-            & ~_inside(labelled, options, 2.5).any(axis=0)
+            & (_points_under(covered_up_to, options) == 0)
             & ~_inside(leaders, options, 1).any(axis=(0, 1))
         )
         free[free] = ~_inside(paths[free], boxes[1:], 1).any(axis=(1, 2))
@@ -84,7 +82,6 @@ def place_callouts(
         neighbours = neighbours[away[neighbours] > 3]
         cost = (
             distance[free]
-            + _COVER_COST * _points_under(covered_up_to, options)
             + _CROSSING_COST * _passed(paths, x[neighbours], y[neighbours])
             + _CROSSING_COST * sum((options[:, 0] < at) & (at < options[:, 2]) for at in uprights)
             + _CROSSING_COST * _crossings(paths[0, 0], ends, leaders)
@@ -128,6 +125,6 @@ def _crossings(start: np.ndarray, ends: np.ndarray, leaders: np.ndarray) -> np.n
 
 def _points_under(covered_up_to: np.ndarray, boxes: np.ndarray) -> np.ndarray:
     last = np.tile(np.array(covered_up_to.shape) - 1, 2)
-    left, top, right, bottom = np.clip(boxes + [-1.5, -1, 2.5, 2], 0, last).astype(int).T
+    left, top, right, bottom = np.clip(boxes + [-2, -1.5, 3, 2.5], 0, last).astype(int).T
     whole = covered_up_to[right, bottom] + covered_up_to[left, top]
     return whole - covered_up_to[left, bottom] - covered_up_to[right, top]

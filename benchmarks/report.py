@@ -1,0 +1,82 @@
+"""Time how long the report takes to build and to open: python benchmarks/report.py
+
+Needs Playwright, and chromium on PATH. Each time is the median of five, by the wall clock.
+"""
+
+import multiprocessing
+import shutil
+import statistics
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import pandas as pd
+from playwright.sync_api import sync_playwright
+from workloads import paper_study
+
+from q2_linda import LindaWarning, linda
+
+REPEATS = 5
+DRAWN = """async () => {
+    await Promise.all(Array.from(document.images, (image) => image.decode()));
+    await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
+}"""
+
+warnings.simplefilter("ignore", LindaWarning)
+
+
+def build(folder, n_features):
+    """Fit a study, and time its report, the import of matplotlib included."""
+    table, metadata, formula = paper_study(n_features, 200)
+    result = linda(table, metadata, formula, min_prevalence=0, winsor_quantile=1)
+    ids = result.features.index
+    lineage = "k__Bacteria; p__Firmicutes; c__Clostridia; o__Clostridiales; f__Family{}; g__Genus{}"
+    taxonomy = pd.Series([lineage.format(i % 100, i % 2000) for i in range(len(ids))], ids)
+    start = time.perf_counter()
+    from q2_linda.report import write_report
+
+    write_report(folder, result, taxonomy=taxonomy, table=table, metadata=metadata)
+    return time.perf_counter() - start, len(result.tested_features), len(result.comparisons)
+
+
+def browse(folder):
+    """In a new browser, time the page until it is drawn, and then three things that people do."""
+    chromium = shutil.which("chromium") or sys.exit("Put chromium on PATH.")
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+        page = playwright.chromium.launch(executable_path=chromium, args=flags).new_page()
+        times = []
+        for action in (
+            lambda: page.goto((folder / "index.html").as_uri()),
+            lambda: page.select_option("#comparison", index=1),
+            lambda: page.click("#table thead >> text=log₂ fold change"),
+            lambda: page.fill("#table [type=search]", "Genus12"),
+        ):
+            start = time.perf_counter()
+            action()
+            page.wait_for_selector("#chosen[aria-busy=false] tbody tr")
+            page.evaluate(DRAWN)
+            times.append(time.perf_counter() - start)
+    return times
+
+
+def main():
+    print("| Features | Coefficients | Build | Open | Change coefficient | Sort | Search | Size |")
+    print("|" + " ---: |" * 8)
+    for n_features in (500, 100_000):
+        runs = []
+        for _ in range(REPEATS):
+            new_process = multiprocessing.get_context("spawn").Pool(1)
+            with tempfile.TemporaryDirectory() as name, new_process:
+                folder = Path(name)
+                seconds, tested, coefficients = new_process.apply(build, (folder, n_features))
+                runs.append([seconds, *browse(folder)])
+                size = sum(file.stat().st_size for file in folder.rglob("*.*"))
+        times = " | ".join(f"{statistics.median(column):.2f} s" for column in zip(*runs))
+        print(f"| {tested:,} | {coefficients} | {times} | {size / 1e6:.0f} MB |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
