@@ -12,9 +12,9 @@ import time
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from playwright.sync_api import sync_playwright
-from workloads import paper_study
 
 from q2_linda import LindaWarning, linda
 
@@ -27,11 +27,28 @@ DRAWN = """async () => {
 warnings.simplefilter("ignore", LindaWarning)
 
 
+def study(n_features, n_samples=120):
+    """Three groups and an age. Every feature is common enough to test, and a tenth change."""
+    rng = np.random.default_rng(0)
+    group = np.arange(n_samples) % 3
+    metadata = pd.DataFrame(
+        {
+            "group": np.array(["control", "low", "high"])[group],
+            "age": rng.uniform(20, 70, n_samples),
+        },
+        index=[f"s{i}" for i in range(n_samples)],
+    )
+    effects = rng.normal(0, 1.5, (3, n_features)) * (rng.random(n_features) < 0.1)
+    logs = rng.uniform(0, 6, n_features) + effects[group] + rng.normal(size=(n_samples, n_features))
+    ids = [rng.bytes(16).hex() for _ in range(n_features)]
+    return pd.DataFrame(rng.poisson(2**logs), metadata.index, ids), metadata
+
+
 def build(folder, n_features):
     """Fit a study, and time its report, the import of matplotlib included."""
-    table, metadata, formula = paper_study(n_features, 200)
-    result = linda(table, metadata, formula, min_prevalence=0, winsor_quantile=1)
-    ids = result.features.index
+    table, metadata = study(n_features)
+    result = linda(table, metadata, "group + age")
+    ids = table.columns
     lineage = "k__Bacteria; p__Firmicutes; c__Clostridia; o__Clostridiales; f__Family{}; g__Genus{}"
     taxonomy = pd.Series([lineage.format(i % 100, i % 2000) for i in range(len(ids))], ids)
     start = time.perf_counter()

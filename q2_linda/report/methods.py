@@ -113,7 +113,7 @@ def _model(result: LindaResult) -> list[str]:
             f"a linear mixed model ({formula}) by restricted maximum likelihood, with "
             "Satterthwaite's degrees of freedom"
         )
-    sentences = [f"Each feature's centred log2 ratios were fitted with {how}."]
+    sentences = [f"Each feature's centred log-ratio (CLR) abundances were fitted with {how}."]
     factors = [v for v in design.variables if v.levels]
     if factors and not is_contrast(result):
         opening = "The reference level was" if len(factors) == 1 else "Reference levels were"

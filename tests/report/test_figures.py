@@ -30,6 +30,13 @@ def boxes_of(labels):
     return np.column_stack([left, top, left + width, bottom])
 
 
+def keep_first_panel(svg, features):
+    """Drop the text of an abundance plot's other panels. Gives where the first one ends."""
+    right, bottom = svg.label(label_of(features[1])).x - 8, svg.label(label_of(features[3])).y
+    svg.labels = svg.labels[(svg.labels["x"] < right) & (svg.labels["y"] < bottom)]
+    return right, bottom
+
+
 def assert_text_is_legible(folder):
     """No level text of any figure leaves the page or touches other text."""
     files = sorted(folder.glob("figures/*.svg"))
@@ -143,15 +150,24 @@ def test_the_abundance_plot_has_each_sample_in_its_group(sites):
     top = study.rows(GUT)["p_value"].nsmallest(6).index
     assert [text for text in svg.texts if text.startswith("Genus")] == list(map(label_of, top))
     values = corrected_abundances(study.result, study.table, study.metadata, top[:1]).corrected
-    # Keep the first panel's axis only.
-    second, below = svg.label(label_of(top[1])).x - 8, svg.label(label_of(top[3])).y
-    svg.labels = svg.labels[(svg.labels["x"] < second) & (svg.labels["y"] < below)]
+    second, below = keep_first_panel(svg, top)
     for level, color in (("gut", UP), ("tongue", DOWN), ("palm", GREY)):
         expected = values[study.metadata["site"][values.index] == level][top[0]]
         dots = svg.dots(color)
         dots = dots[(dots[:, 0] < second) & (dots[:, 1] < below)]
         assert np.sort(dots[:, 0]) == pytest.approx(svg.x(np.sort(expected)), abs=CLOSE)
         assert np.abs(dots[:, 1] + 2.5 - svg.label(f"{level} (n = {len(expected)})").y).max() < 10
+
+
+@pytest.mark.parametrize("inference", ["published", "calibrated"])
+def test_the_plotted_group_means_differ_by_the_reported_effect(tmp_path, inference):
+    study = inputs.sites("site", inference=inference)
+    write_report(tmp_path, study.result, **study.extras)
+    svg, rows = Svg(tmp_path, "comparison-1-abundances"), study.rows(GUT)
+    top = rows["p_value"].nsmallest(6).index
+    keep_first_panel(svg, top)
+    tongue, gut, _ = svg.lines(stroke_width="1.30")[:3, 0]
+    assert gut - tongue == pytest.approx(svg.x(rows["log2fc"][top[0]]) - svg.x(0), abs=CLOSE)
 
 
 def test_the_diagnostics_show_the_mode_the_p_values_and_the_discoveries(sites):

@@ -15,13 +15,15 @@
     return made;
   }
 
-  function showTooltip(content, x, y) {
+  // Beside (x, y), on the side that is asked for if the window has room there.
+  function showTooltip(content, x, y, leftwards) {
     tooltip.replaceChildren(...content);
     tooltip.style.left = tooltip.style.top = "0";
     tooltip.hidden = false;
     const { offsetWidth: width, offsetHeight: height } = tooltip;
     const { clientWidth, clientHeight } = document.documentElement;
-    tooltip.style.left = `${Math.max(4, x + 16 + width > clientWidth ? x - 16 - width : x + 16)}px`;
+    const left = x + 16 + width > clientWidth || (leftwards && x - 16 - width >= 4);
+    tooltip.style.left = `${Math.max(4, left ? x - 16 - width : x + 16)}px`;
     tooltip.style.top = `${Math.max(4, y + 16 + height > clientHeight ? y - 16 - height : y + 16)}px`;
   }
 
@@ -114,7 +116,7 @@
       const content = this.links.describe(this.featureAt(k), notes?.[k]);
       const others = this.hiddenUnder(k);
       if (others) content.push(element("div", "faint", `${linda.format.count(others)} more at the same place`));
-      showTooltip(content, box.left + scale * x[k], box.top + scale * y[k]);
+      showTooltip(content, box.left + scale * x[k], box.top + scale * y[k], 2 * x[k] < this.about.width);
     }
 
     hiddenUnder(k) {

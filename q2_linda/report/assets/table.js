@@ -40,7 +40,7 @@
       ]
       : [
         numberColumn("statistic", "F", (f) => f.toFixed(2), true),
-        { title: "df", className: "number wide-only", cell: (d, i) => [`${d.df_num[i]}, ${+d.df_den[i].toFixed(1)}`] },
+        { title: "df", className: "number wide-only", cell: (d, i) => [`${d.df_num[i]} and ${+d.df_den[i].toFixed(1)}`] },
       ];
     return [
       { key: "name", title: "Feature", className: "feature" },

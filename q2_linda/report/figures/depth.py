@@ -55,9 +55,9 @@ def depth_plot(depths: pd.Series, variable: Variable, covariate: pd.Series) -> D
 
 def depth_histogram(depths: pd.Series) -> Drawing:
     values = np.log10(depths.to_numpy(dtype=float))
-    drawing = Drawing("Depth of the samples used", WIDTH)
+    drawing = Drawing("Depth overall", WIDTH)
     counts, edges = np.histogram(values, 25, padded(values))
-    panel = histogram(drawing, f"{len(values):,} samples", counts, edges)
+    panel = histogram(drawing, f"{len(values):,} samples used", counts, edges)
     panel.y_axis("Samples", whole=True)
     drawing.height = panel.x_axis(_AXIS, _log_ticks(panel.x_limits))
     return drawing

@@ -103,7 +103,9 @@ def _note(findings: Findings, feature: int) -> str:
 def _caption(columns: Sequence[Findings], shown: np.ndarray, comparisons: int) -> str:
     found = int(np.any([findings.direction != 0 for findings in columns], axis=0).sum())
     if found > len(shown):
-        text = f"The {len(shown)} strongest of the {found:,} features with a discovery"
+        text = (
+            f"Each column's strongest discoveries: {len(shown)} of the {found:,} features with one"
+        )
     elif found == len(shown):
         text = f"The {found} features with a discovery"
     else:
