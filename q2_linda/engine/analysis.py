@@ -10,8 +10,9 @@ import pandas as pd
 
 from q2_linda.engine import tables
 from q2_linda.engine.blocks import single_threaded_blas
-from q2_linda.engine.caveats import discovery_caveats, study_caveats
+from q2_linda.engine.caveats import study_caveats
 from q2_linda.engine.comparisons import model_comparisons
+from q2_linda.engine.doubts import discovery_caveats, joint_caveats
 from q2_linda.engine.filtering import require_features
 from q2_linda.engine.options import Options
 from q2_linda.engine.procedures import procedure
@@ -115,7 +116,8 @@ def _analyse(table: Any, metadata: pd.DataFrame, formula: str, options: Options)
     # Remove the bias, and test.
     planned = model_comparisons(design)
     coefficients, comparisons = tables.coefficient_table(fitted.fit, tested, planned, options)
-    global_tests = tables.joint_table(fitted.fit, tested, tables.term_hypotheses(design), options)
+    terms = tables.term_hypotheses(design)
+    global_tests = tables.joint_table(fitted.fit, tested, terms, options)
 
     return LindaResult(
         coefficients=coefficients,
@@ -127,6 +129,7 @@ def _analyse(table: Any, metadata: pd.DataFrame, formula: str, options: Options)
             *study_caveats(study, fitted, input_depth_p),
             *fit_caveats,
             *discovery_caveats(coefficients, comparisons, options),
+            *joint_caveats(fitted.fit, terms),
         ),
         preparation=preparation,
         options=options,

@@ -1,27 +1,22 @@
-"""Warnings: the analysis can run, but a reader of its results should know."""
+"""Warnings about a study: the analysis can run, but a reader of its results should know."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
-from q2_linda.engine.comparisons import Comparison
+from q2_linda.engine.comparisons import at_baseline
 from q2_linda.engine.design import Variable
 from q2_linda.engine.errors import Caveat, count_of, join_words, listing, quote
 from q2_linda.engine.filtering import EMPTIED_FEATURE, tally
 from q2_linda.engine.fit import Fitted
 from q2_linda.engine.labels import as_label, natural_order
 from q2_linda.engine.metadata import column_labels, is_numeric, numeric_cure, text_among_numbers
-from q2_linda.engine.options import Options
 from q2_linda.engine.study import Study
-
-#: Caveats about one set of comparisons, which a later contrast does not inherit.
-COMPARISON_CODES = ("many-discoveries", "averaged-over", "trend-order")
 
 _FEW_FEATURES = 50
 _SMALL_GROUP = 5
@@ -40,26 +35,11 @@ def study_caveats(study: Study, fitted: Fitted, input_depth_p: np.ndarray) -> li
         *_dropped_samples(study),
         *_column_caveats(study),
         *_group_sizes(study),
+        *_centring_caveats(study),
         *_table_caveats(study, input_depth_p),
         *_feature_caveats(study, fitted),
         *_random_caveats(study, fitted),
     ]
-
-
-def discovery_caveats(
-    coefficients: pd.DataFrame, comparisons: Sequence[Comparison], options: Options
-) -> list[Caveat]:
-    q_values = coefficients["q_value"].to_numpy().reshape(len(comparisons), -1)
-    shares = (q_values <= options.alpha).mean(axis=1)
-    crowded = [f"{quote(c.name)} ({s:.0%})" for c, s in zip(comparisons, shares) if s > 1 / 3]
-    if not crowded:
-        return []
-    message = (
-        f"Over a third of the features are significant for {join_words(crowded, 5)}. LinDA takes "
-        "the most common effect to be no change. With this many changes that may be untrue, so "
-        "read these effects as relative to the typical feature, not as absolute changes."
-    )
-    return [Caveat("many-discoveries", message)]
 
 
 def _try_calibrated(study: Study) -> str:
@@ -161,6 +141,21 @@ def _group_sizes(study: Study) -> Iterator[Caveat]:
             )
 
 
+def _centring_caveats(study: Study) -> Iterator[Caveat]:
+    """Without its lower-order term, an interaction depends on where a number has its zero."""
+    terms = {frozenset(c.variables): c.term for c in study.model.design.coefficients}
+    for variables, term in terms.items():
+        for number in sorted(variables, key=lambda variable: variable.name):
+            if number.center and variables - {number} not in terms:
+                lower = ":".join(sorted(v.operand.label for v in variables - {number}))
+                yield Caveat(
+                    "centred-interaction",
+                    f"The formula has {quote(term)} but not {quote(lower)}, so it assumes that "
+                    f"{quote(lower)} has no effect where {at_baseline(number)}. Add that term, or "
+                    f"turn standardize off to assume this where {number.name} is 0.",
+                )
+
+
 def _table_caveats(study: Study, depth_p: np.ndarray) -> Iterator[Caveat]:
     if not study.counts:
         return
@@ -217,6 +212,14 @@ def _random_caveats(study: Study, fitted: Fitted) -> Iterator[Caveat]:
                 "few-clusters",
                 f"The random effects of {quote(group)} rest on only {size} groups. With so few "
                 "clusters their variance is poorly known, and p-values are approximate.",
+            )
+    for effects in random:
+        if effects.width > 1 and not effects.varies_within_groups():
+            yield Caveat(
+                "constant-slope",
+                f"A random slope of {quote(effects.group)} never varies within its groups, so it "
+                "only lets their variance differ. The tests hold, but the variance components may "
+                f"be arbitrary. The usual model is (1 | {effects.group}).",
             )
     for i, first in enumerate(random):
         for second in random[i + 1 :]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -59,15 +60,21 @@ def at_baseline(variable: Variable) -> str:
         return f"{variable.name} is {quote(variable.levels[0])}"
     if (variable.center, variable.scale) == (0, 1):
         return f"{variable.name} is 0"
-    return f"{variable.name} is at its mean ({variable.center:.4g})"
+    # Show the mean to a hundredth of its spread, or a mean year of 2019.6 would read as 2020.
+    digits = 3 + math.ceil(math.log10(max(abs(variable.center) / variable.scale, 10)))
+    return f"{variable.name} is at its mean ({variable.center:.{digits}g})"
 
 
 def setting(design: Design, mentioned: Sequence[Variable], conditions: Sequence[str]) -> str:
     """The close of a sentence: where a comparison applies, and what it is adjusted for."""
     text = f", where {join_words(conditions)}" if conditions else ""
     adjustments = []
-    if held := [variable.name for variable in design.variables if variable not in mentioned]:
+    others = [variable for variable in design.variables if variable not in mentioned]
+    columns = {variable.column for variable in mentioned}
+    if held := [variable.name for variable in others if variable.column not in columns]:
         adjustments.append(f"{join_words(held)} held fixed")
+    if twins := [variable.operand.label for variable in others if variable.column in columns]:
+        adjustments.append(f"the effect of {join_words(twins)} counted apart")
     if design.groupings:
         adjustments.append(f"random effects for {join_words(design.groupings)}")
     return text + (f", with {' and with '.join(adjustments)}" if adjustments else "")
@@ -81,6 +88,12 @@ def _change(part: Part) -> str:
     if (variable.center, variable.scale) == (0, 1):
         return f"per unit of {name}"
     return f"per standard deviation ({variable.scale:.4g}) of {name}"
+
+
+def _modification(part: Part) -> str:
+    if part.level is None:
+        return _change(part)
+    return f"from {part.variable.name} {quote(part.variable.levels[0])} to {quote(part.level)}"
 
 
 def _sides(part: Part) -> tuple[str, str]:
@@ -103,24 +116,20 @@ def _describe(design: Design, coefficient: Coefficient, weights: np.ndarray) -> 
     close = setting(design, [*coefficient.variables, *partners], conditions)
 
     main, *modifiers = compared
-    up, down = _sides(main)
+    opening = f"Log2 fold change in abundance {_change(main)}"
+    positive, negative = (f"more {side}" for side in _sides(main))
+    meaning = positive
     if modifiers:
-        changes = ", and how that in turn differs ".join(map(_change, modifiers))
-        opening = f"How the log2 fold change {_change(main)} differs {changes}"
-        effect = f"{main.variable.name if main.level is None else up[3:]} effect"
-        if main.level is not None:
-            effect = f"{up[3:]} vs {down[3:]} effect"
-        where = " and ".join(_sides(part)[0] for part in modifiers)
+        changes = ", and how that in turn changes ".join(map(_modification, modifiers))
+        opening = f"How the log2 fold change {_change(main)} changes {changes}"
+        effect = f"{main.variable.name} effect"
+        if len(modifiers) > 1:
+            effect = f"{':'.join(part.variable.name for part in compared[:-1])} interaction"
+        elif main.level is not None:
+            effect = f"{main.level} vs {main.variable.levels[0]} effect"
+        where = _sides(modifiers[-1])[0]
         positive, negative = f"{effect} higher {where}", f"{effect} lower {where}"
         meaning = f"the {effect} is higher {where}"
-        if len(modifiers) > 1:
-            last = _sides(modifiers[-1])[0]
-            positive, negative = f"interaction higher {last}", f"interaction lower {last}"
-            meaning = f"the interaction of the others is higher {last}"
-    else:
-        opening = f"Log2 fold change in abundance {_change(main)}"
-        positive, negative = f"more {up}", f"more {down}"
-        meaning = positive
     groups: list[str] = []
     for part in coefficient.parts:
         if part.level is not None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -20,7 +19,14 @@ from q2_linda.engine.comparisons import (
 )
 from q2_linda.engine.design import Design, Variable
 from q2_linda.engine.errors import Caveat, LindaError, join_words, listing, quote, suggestion
-from q2_linda.engine.labels import as_label, as_labels, as_number, find_label, natural_order
+from q2_linda.engine.labels import (
+    as_label,
+    as_labels,
+    as_number,
+    find_label,
+    natural_order,
+    quantities,
+)
 from q2_linda.engine.limits import MAX_COEFFICIENTS
 
 
@@ -152,12 +158,12 @@ def _ordered_levels(factor: Variable, order: Iterable[Any]) -> list[str]:
 
 
 def _doubt_order(factor: Variable, levels: list[str]) -> list[Caveat]:
-    """Natural order is safe for `day6`, `day11`, but not for `high`, `low`, `medium`."""
-    one_stem = len({re.sub(r"[0-9]+", "0", level.casefold()) for level in levels}) == 1
-    if one_stem or all(as_number(level) is not None for level in levels):
+    """Natural order is safe for `day6`, `day11`, but not for `high`, `low` or `day-7`, `day-1`."""
+    numbered = quantities(levels) is not None and not any("-" in level for level in levels)
+    if numbered or all(as_number(level) is not None for level in levels):
         return []
     message = (
-        f"No order was given, so the trend runs over {quote(factor.name)} in alphabetical order: "
+        f"No order was given, so the trend runs over {quote(factor.name)} as its names sort: "
         f"{listing(levels, 20)}. Give order if that is not the order you mean."
     )
     return [Caveat("trend-order", message)]

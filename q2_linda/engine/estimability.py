@@ -16,6 +16,7 @@ from q2_linda.engine.metadata import numeric_cure
 
 # R's tolerance for a column that the columns before it explain.
 _RANK_TOLERANCE = 1e-7
+_SUBJECT_CURE = "A column that identifies subjects or cages belongs in a term like (1 | subject)."
 
 
 def check_size(n_coefficients: int, variables: Sequence[Variable], samples: Account) -> None:
@@ -59,7 +60,8 @@ def check_cells(coefficients: Sequence[Coefficient], values: Values, samples: Ac
             raise LindaError(
                 f"The interaction {quote(term)} cannot be estimated: it has an empty cell, since "
                 f'no sample used has {where}. Join the columns with "+" instead, merge or remove '
-                "that level, or combine the columns into one in the metadata."
+                "that level, or combine the columns into one in the metadata. "
+                + _SUBJECT_CURE
                 + (f" Samples left out: {lost}." if lost else "")
             )
 
@@ -110,8 +112,8 @@ def _collinear(culprit: Coefficient, partners: list[Coefficient]) -> LindaError:
     cure = "Take one of these terms out of the formula."
     if overlapping and len(culprit.parts) > 1:
         cure = "Take the interaction out: each of its columns must vary within each group."
-    elif any(len(v.levels) > 4 for c in [culprit, *partners] for v in c.variables):
-        cure += " A column that identifies subjects or cages belongs in a term like (1 | subject)."
+    elif any(len(v.levels) > 2 for c in [culprit, *partners] for v in c.variables):
+        cure += f" {_SUBJECT_CURE}"
     return LindaError(
         f"The term {term} is collinear (confounded) with {listing(others)}: in the samples used, "
         f"{quote(culprit.name)} follows exactly from them, so their effects cannot be told apart. "

@@ -9,6 +9,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+_QUANTITY = re.compile(r"([^0-9]*?)((?:(?<![^\W_])-)?[0-9]+(?:\.[0-9]+)?)([^0-9]*)")
+
 
 def as_label(value: object) -> str:
     """Write a value as a user would: 3.0, which pandas makes of 3 beside a gap, is `3`."""
@@ -55,7 +57,21 @@ def natural_order(labels: Iterable[str]) -> list[str]:
     distinct = sorted(set(labels))
     if all(as_number(label) is not None for label in distinct):
         return sorted(distinct, key=float)
+    if (amounts := quantities(distinct)) is not None:
+        return sorted(distinct, key=amounts.__getitem__)
     return sorted(distinct, key=_natural_key)
+
+
+def quantities(labels: Iterable[str]) -> dict[str, float] | None:
+    """The number in each label, if they differ in nothing else, as `0.5mg` and `0.25mg` do.
+
+    A hyphen straight after a word, as in `subject-2`, is taken for no minus sign.
+    """
+    matches = {label: _QUANTITY.fullmatch(label.casefold()) for label in labels}
+    found = {label: match for label, match in matches.items() if match}
+    if len(found) < len(matches) or len({(m[1], m[3]) for m in found.values()}) > 1:
+        return None
+    return {label: float(match[2]) for label, match in found.items()}
 
 
 def _natural_key(label: str) -> list[tuple[int, str]]:

@@ -87,8 +87,8 @@ class LindaResult:
         A result whose `coefficients` are the comparisons. `q_value` is adjusted within each, and
         `q_value_overall` across all of them.
         """
-        from q2_linda.engine.caveats import COMPARISON_CODES, discovery_caveats
         from q2_linda.engine.contrasts import plan_contrast
+        from q2_linda.engine.doubts import COMPARISON_CODES, discovery_caveats
         from q2_linda.engine.procedures import procedure
         from q2_linda.engine.tables import coefficient_table, joint_table
 
@@ -125,10 +125,12 @@ class LindaResult:
         A row for each tested feature, with the columns of `global_tests` but `term`.
         """
         from q2_linda.engine.contrasts import read_weights
+        from q2_linda.engine.doubts import joint_caveats
         from q2_linda.engine.tables import joint_table
 
         hypothesis = {"": read_weights(self.design, weights)}
         table = joint_table(self.fit, self.tested_features, hypothesis, self.options)
+        announce(joint_caveats(self.fit, hypothesis))
         return table.drop(columns="term")
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ from q2_linda.engine.labels import canonical
 
 FUNCTIONS = ("factor", "log")
 
-_OPERATOR = re.compile(r"\|\||[-+*:/|()~]")
+_OPERATOR = re.compile(r"\|\||(?!\*\*)[-+*:/|()~]")
 _PUNCTUATION = r"+*:/|()~^`"
 # A hyphen ends a name only where it is a minus sign: before a space or a lone 0 or 1.
 _NAME_END = re.compile(r"\s*(?:$|[+*:/|)~^])|\s+-|-\s|-[01]\s*(?:$|[+|)])")
@@ -99,7 +99,7 @@ def _bare_word(formula: str, position: int, spellings: dict[str, str]) -> tuple[
         raise formula_error(
             formula,
             position,
-            'Powers with "^" are not supported. Write interactions out with * or :, and add a '
+            "Powers are not supported. Write interactions out with * or :, and add a "
             "squared value to the metadata as a column of its own.",
         )
     name, following = word[0].strip(), formula[word.end() : word.end() + 1]
@@ -107,20 +107,25 @@ def _bare_word(formula: str, position: int, spellings: dict[str, str]) -> tuple[
         return Token("function", name, position), len(word[0])
     if following == "~":
         return Token("column", name, position), len(word[0])  # the parser refuses a response
-    if following == "(":
-        problem = (
-            f"{quote(name)} is an unknown function: formulas have only factor() and log(). Add any "
-            'other transformation to the metadata as a column, or put "+" before the bracket.'
-        )
-    else:
-        problem = _unknown_column(name, spellings)
-    raise formula_error(formula, position, problem)
+    problem = _unknown_function if following == "(" else _unknown_column
+    raise formula_error(formula, position, problem(name, spellings))
+
+
+def _unknown_function(name: str, spellings: dict[str, str]) -> str:
+    if name in spellings:
+        return f'A "+" is needed between {quote(name)} and the bracket.'
+    cure = "Add any other transformation to the metadata as a column."
+    if name == "C" or "factor" in name.lower():
+        cure = "Write factor() to treat a column as groups."
+    return f"{quote(name)} is an unknown function: formulas have only factor() and log(). {cure}"
 
 
 def _unknown_column(name: str, spellings: dict[str, str]) -> str:
     words = re.split(r"[\s,;]+", name)
     if len(words) > 1 and all(word in spellings for word in words):
         cure = f"Join columns with a plus sign: {' + '.join(words)}."
+    elif "-" in name and all(word.strip() in spellings for word in name.split("-")):
+        cure = 'Removing a term with "-" is not supported: write only the terms that you want.'
     else:
         cure = suggestion(name, sorted(set(spellings.values())), "columns")
     return f"The metadata has no column {quote(name)}. {cure}"

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from q2_linda import LindaError, linda
+from q2_linda import LindaError, LindaWarning, linda
 from q2_linda.engine.abundances import corrected_abundances
 from q2_linda.engine.contrasts import plan_contrast
 from tests.engine.support import (
@@ -83,6 +83,20 @@ def test_trend_is_the_slope_over_the_steps_in_a_balanced_design():
     backwards = trend.contrast("visit", "trend", order=["day20", "day11", "day6", "day1"])
     assert_allclose(backwards.coefficients["log2fc"], -trend.coefficients["log2fc"], atol=1e-6)
     assert '"a", "b" and "c"' in warning(run("group").contrast("group", "trend"), "trend-order")
+
+
+def test_a_trend_over_hyphenated_numbers_states_its_order():
+    days = METADATA.assign(visit=METADATA["visit"].str.replace("day", "day-"))
+    trend = linda(TABLE, days, "visit").contrast("visit", "trend")
+    assert '"day-1", "day-6", "day-11" and "day-20"' in warning(trend, "trend-order")
+
+
+def test_a_joint_test_of_nearly_collinear_estimates_warns():
+    years = METADATA.assign(age=2015 + np.arange(48) % 6)
+    weights = pd.DataFrame(np.eye(2), columns=["sex::m", "sex::m & age"])
+    result = linda(TABLE, years, "sex * age", standardize=False)
+    with pytest.warns(LindaWarning, match="Turn standardize on"):
+        result.test(weights)
 
 
 def test_order_chooses_the_pairs_and_their_direction():
@@ -165,7 +179,7 @@ def test_sentences():
         f", {held} more with higher age."
     )
     assert sentences["visit::day6 & age"] == (
-        'How the log2 fold change in visit "day6" relative to "day1" differs per standard '
+        'How the log2 fold change in visit "day6" relative to "day1" changes per standard '
         f"deviation ({sd}) of age, {held} the day6 vs day1 effect is higher with higher age."
     )
     assert run("visit / age", standardize=False).descriptions["visit::day6 & age"] == (

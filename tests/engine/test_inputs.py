@@ -77,7 +77,14 @@ def test_digits_as_factors(column, term, offset):
 
 @pytest.mark.parametrize(
     "levels",
-    [["day6", "Day11", "day100"], ["apple", "Banana", "cherry"], ["-5", "0.25", "0.5"]],
+    [
+        ["day6", "Day11", "day100"],
+        ["apple", "Banana", "cherry"],
+        ["-5", "0.25", "0.5"],
+        ["0mg", "0.25mg", "0.5mg"],
+        ["day -14", "day -7", "day 1"],
+        ["cage-2", "cage-7", "cage-14"],
+    ],
 )
 def test_levels_are_in_natural_order(levels):
     metadata = METADATA.assign(group=METADATA["group"].map(dict(zip("cab", levels))))

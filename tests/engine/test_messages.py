@@ -28,6 +28,8 @@ def scaled(factors):
 
 def test_a_sound_study_has_no_warning():
     assert codes(run("group + age + (1 | subject)")) == set()
+    assert codes(run("sex / age")) == set()
+    assert "constant-slope" not in codes(run("sex + (age | subject)"))
 
 
 def test_caveats_are_raised_at_the_callers_line_and_shown_in_the_summary():
@@ -53,6 +55,16 @@ CAVEATS = {
     "few-clusters": ({"formula": "sex + (1 | visit)"}, ['"visit"', "only 4 groups"]),
     "many-singular-fits": ({"formula": "sex + (1 | batch)"}, ["singular for"]),
     "same-grouping": ({"formula": "group + (1 | subject/sex)"}, ['"subject:sex"']),
+    "constant-slope": ({"formula": "sex + (sex | subject)"}, ["(1 | subject)"]),
+    "centred-interaction": ({"formula": "age + age:sex"}, ['not "sex"', "age is at its mean"]),
+    "low-degrees-of-freedom": (
+        {"formula": "group + age + (1 | subject)", "columns": {"subject": np.maximum(PLACE, 1)}},
+        ["less than one degree"],
+    ),
+    "unstable-joint-test": (
+        {"columns": {"group": np.where(PLACE == 0, "a", np.where(PLACE % 2, "b", "c"))}},
+        ['joint test of "group"', "largest group as the reference"],
+    ),
     "few-numeric-values": ({"columns": {"group": PLACE % 3}}, ["0, 1 and 2", "factor(group)"]),
     "similar-levels": (
         {"columns": {"group": np.array(["Gut", "gut", "gut ", "skin"])[PLACE % 4]}},

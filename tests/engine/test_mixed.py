@@ -138,6 +138,25 @@ def test_a_variance_of_zero_is_exact_and_gives_least_squares():
     )
 
 
+def test_a_residual_variance_of_zero_is_a_singular_fit_and_not_a_failure():
+    """Before and after, with (t || s): as many random effects as samples, in two terms."""
+    rng = np.random.default_rng(5)
+    data = pd.DataFrame({"s": np.arange(40) // 2, "t": np.arange(40) % 2})
+    y = rng.normal(size=(100, 40)) + 5 * rng.normal(size=(100, 20)).repeat(2, axis=1)
+    fitted = model_of(data, "t + (t || s)").fit(ClrTable.from_dense(y))
+    assert set(fitted.failures) == {""}
+    boundary = fitted.diagnostics["var(residual)"] < 1e-4
+    assert boundary.sum() >= 5
+    assert fitted.diagnostics["singular"][boundary].all()
+    # There the test of t is the paired t test.
+    changes = (y[:, 1::2] - y[:, ::2])[boundary]
+    slope = np.array([[0.0, 1]])
+    assert_allclose(
+        fitted.fit.variance(slope)[boundary, 0], changes.var(axis=1, ddof=1) / 20, rtol=1e-3
+    )
+    assert_allclose(fitted.fit.df(slope)[boundary, 0], 19, rtol=1e-3)
+
+
 def test_threads_and_blocks_change_nothing(monkeypatch):
     arguments = (*small_study(), "group + (age | subject)")
     whole = linda(*arguments)

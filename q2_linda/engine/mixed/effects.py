@@ -55,6 +55,12 @@ class RandomEffects:
             (self.columns.ravel(), places.ravel(), np.arange(n + 1) * k), (n, self.n_groups * k)
         )
 
+    def varies_within_groups(self) -> bool:
+        """Whether the groups, taken together, tell all k effects apart."""
+        first = np.unique(self.codes, return_index=True)[1]
+        changes = self.columns - self.columns[first[self.codes]]
+        return bool(np.linalg.matrix_rank(changes, tol=1e-8) >= self.width - 1)
+
     def is_nested_in(self, other: RandomEffects) -> bool:
         parent = np.zeros(self.n_groups, dtype=int)
         parent[self.codes] = other.codes

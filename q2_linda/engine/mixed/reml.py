@@ -14,7 +14,7 @@ from q2_linda.engine.least_squares import has_no_variation
 from q2_linda.engine.mixed.criterion import Evaluation
 from q2_linda.engine.mixed.effects import RandomEffects
 from q2_linda.engine.mixed.parameters import Parameters
-from q2_linda.engine.mixed.search import LARGEST_ROOT, Search
+from q2_linda.engine.mixed.search import LARGEST_ROOT, Search, has_levelled_off
 from q2_linda.engine.mixed.structure import Moments, Structure, check_memory, split_terms
 
 NO_RESIDUAL = "a failed mixed fit, with no variation left within the groups"
@@ -36,6 +36,7 @@ class _Block(NamedTuple):
     criterion: np.ndarray
     constant: np.ndarray
     converged: np.ndarray
+    singular: np.ndarray
 
 
 class MixedModel:
@@ -62,12 +63,13 @@ class MixedModel:
 
         failures = np.full(n_features, "", dtype=object)
         failures[~fits.converged] = NOT_CONVERGED
-        failures[np.abs(fits.roots).max(axis=1) > LARGEST_ROOT / 2] = NO_RESIDUAL
+        unbounded = np.abs(fits.roots).max(axis=1) > LARGEST_ROOT / 2
+        failures[unbounded & ~fits.converged] = NO_RESIDUAL
         failures[fits.constant] = NO_VARIATION
         ok = failures == ""
         numbers = {"reml_criterion": fits.criterion, **dict(self._components(fits))}
         diagnostics = {
-            "singular": self.parameters.is_singular(fits.roots) & ok,
+            "singular": fits.singular & ok,
             "converged": ok,
             **{name: np.where(ok, values, np.nan) for name, values in numbers.items()},
         }
@@ -109,7 +111,8 @@ class MixedModel:
         # 1 / (n - p), plus the same form in the profiled criterion and the profiled variance. At
         # an optimum it is the same for any parameters, so ours stand in for lme4's.
         gradient, hessian, log_rss = optimum.derivatives()
-        curvature, directions = np.linalg.eigh(parameters.in_root(roots, gradient, hessian)[1])
+        hessian = parameters.in_root(roots, gradient, hessian)[1]
+        curvature, directions = np.linalg.eigh(hessian)
         curved = curvature * (1 + np.square(roots).sum(axis=1, keepdims=True)) > _FLAT
         directions *= (curved / np.sqrt(np.where(curved, curvature, 1)))[:, None]
         slopes = optimum.covariance_gradient() + log_rss[:, :, None, None] * covariance[:, None]
@@ -125,6 +128,7 @@ class MixedModel:
             criterion=optimum.value - 2 * np.log(np.diag(back)).sum(),
             constant=constant,
             converged=converged,
+            singular=parameters.is_singular(roots) | has_levelled_off(roots, hessian),
         )
 
     def _components(self, fits: _Block) -> Iterator[tuple[str, np.ndarray]]:

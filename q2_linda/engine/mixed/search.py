@@ -24,6 +24,8 @@ _MOST_PARAMETERS_ON_GRID = 3
 # rounding error leaves no step that goes down.
 _STOP_DECREMENT = 1e-10
 _CONVERGED_DECREMENT = 1e-5
+# On the way to an infinite root, rounding error in the derivatives grows towards this.
+_LEVEL = 1e-2
 
 
 class Search:
@@ -80,7 +82,7 @@ class Search:
         parameters = self.parameters
         roots, steps = starts.copy(), np.zeros_like(starts)
         values, decrements = np.full((2, len(starts)), np.inf)
-        wanted = np.zeros(len(starts))
+        wanted, level = np.zeros(len(starts)), np.zeros(len(starts), dtype=bool)
         active = np.arange(len(starts))
         for _ in range(_MAX_STEPS):
             trial = parameters.map_eigenvalues(roots[active] + steps[active], _reflect)
@@ -93,6 +95,8 @@ class Search:
             steps[moved], decrements[moved] = _newton(
                 trial[better], gradient[better], hessian[better]
             )
+            level[moved] = has_levelled_off(trial[better], hessian[better])
+            steps[level & (decrements < _CONVERGED_DECREMENT)] = 0
             wanted[moved] = 0.01 * decrements[moved]
             steps[failed] /= 4
             wanted[failed] /= 16
@@ -107,7 +111,7 @@ class Search:
         tiny = np.abs(steps).max(axis=1) < 1e-3 * (1 + np.abs(roots).max(axis=1))
         polish = tiny & (decrements <= _STOP_DECREMENT)
         roots[polish] += steps[polish]
-        return roots, values, decrements <= _CONVERGED_DECREMENT
+        return roots, values, decrements <= np.where(level, _LEVEL, _CONVERGED_DECREMENT)
 
     def _snap(self, roots: np.ndarray, values: np.ndarray, moments: Moments) -> np.ndarray:
         """Set tiny standard deviations to zero where the criterion gets no worse."""
@@ -121,6 +125,15 @@ class Search:
             no_worse = value <= values[near] + _rounding(value)
             roots[near[no_worse]] = snapped[no_worse]
         return roots
+
+
+def has_levelled_off(roots: np.ndarray, hessian: np.ndarray) -> np.ndarray:
+    """Whether the residual variance is zero for all purposes, so that it no longer matters.
+
+    Where the random effects can reproduce any data, that is a valid optimum at an infinite root.
+    """
+    curvature = np.einsum("fj,fjk,fk->f", roots, hessian, roots)
+    return (np.abs(roots).max(axis=1) > 30) & (np.abs(curvature) < _LEVEL)
 
 
 def _best(
