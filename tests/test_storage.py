@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,11 @@ from tests.awkward import IDS, LEVELS, RAW_IDS, awkward_study
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
 MIXED = "my-group + age + (1 | cage)"
+
+
+def has_subnormals():
+    """False once a library built with -ffast-math is loaded, as pyhmmer, which q2-types loads, can be."""
+    return sys.float_info.min / 2 > 0
 
 
 def assert_same_result(loaded, original):
@@ -93,7 +99,7 @@ def test_extra_arrays_of_any_name_and_shape_come_back(result, tmp_path):
         "scalar": np.array(2.5),
         "../group::a b": np.arange(24.0).reshape(2, 3, 4).T,
         "empty": np.zeros((3, 0, 2)),
-        "special": np.array([np.nan, np.inf, -np.inf, -0.0, 5e-324]),
+        "special": np.array([np.nan, np.inf, -np.inf, -0.0, sys.float_info.min / 4]),
         "flags": np.array([True, False]),
         "counts": np.array([[2**62, -1]]),
     }
@@ -111,7 +117,7 @@ def test_extra_arrays_of_any_name_and_shape_come_back(result, tmp_path):
     st.lists(
         st.tuples(
             st.text(st.characters(codec="utf-8", exclude_characters="\0")),
-            st.floats(allow_nan=False),
+            st.deferred(lambda: st.floats(allow_nan=False, allow_subnormal=has_subnormals())),
         )
     )
 )
