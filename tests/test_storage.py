@@ -23,7 +23,7 @@ MIXED = "my-group + age + (1 | cage)"
 
 
 def has_subnormals():
-    """False once a library built with -ffast-math is loaded, as pyhmmer, which q2-types loads, can be."""
+    """False after loading a library built with -ffast-math, such as some pyhmmer wheels."""
     return sys.float_info.min / 2 > 0
 
 
