@@ -102,6 +102,9 @@ def test_each_volcano_label_leads_to_its_own_point(sites):
         assert leader[:2] == pytest.approx(place, abs=CLOSE)
         assert distance_to(leader[None, 2:], label.x, label.y) < 3
     points = np.vstack([svg.dots(color) for color in (UP, DOWN, GREY)])
+    for leader in leaders:
+        others = points[np.hypot(*(points - leader[:2]).T) > 4]
+        assert min(distance_to(others, *at) for at in np.linspace(leader[:2], leader[2:])) > 2
     for box in boxes_of(named):
         assert not ((points > box[:2] - 1) & (points < box[2:] + 1)).all(axis=1).any()
 
