@@ -99,7 +99,7 @@ def _modification(part: Part) -> str:
 def _sides(part: Part) -> tuple[str, str]:
     variable = part.variable
     if part.level is None:
-        return f"with higher {variable.column}", f"with lower {variable.column}"
+        return f"as {variable.column} rises", f"as {variable.column} falls"
     level, reference = short_level(variable, part.level), short_level(variable, variable.levels[0])
     return f"in {level}", f"in {reference}"
 

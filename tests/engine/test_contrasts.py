@@ -176,15 +176,15 @@ def test_sentences():
     )
     assert sentences["age"] == (
         f'Log2 fold change in abundance per standard deviation ({sd}) of age, where visit is "day1"'
-        f", {held} more with higher age."
+        f", {held} more as age rises."
     )
     assert sentences["visit::day6 & age"] == (
         'How the log2 fold change in visit "day6" relative to "day1" changes per standard '
-        f"deviation ({sd}) of age, {held} the day6 vs day1 effect is higher with higher age."
+        f"deviation ({sd}) of age, {held} the day6 vs day1 effect is higher as age rises."
     )
     assert run("visit / age", standardize=False).descriptions["visit::day6 & age"] == (
         'Log2 fold change in abundance per unit of age, where visit is "day6"; a positive value '
-        "means more with higher age."
+        "means more as age rises."
     )
 
 

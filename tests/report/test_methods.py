@@ -1,9 +1,12 @@
 """The methods paragraph says what the run did, and not what it might have done."""
 
+import numpy as np
 import pytest
 
+from q2_linda import linda
 from q2_linda.report.findings import Thresholds
 from q2_linda.report.methods import CITATION, methods_paragraph
+from tests.engine.support import small_study
 from tests.report import inputs
 from tests.report.reading import page_text
 
@@ -48,6 +51,14 @@ def test_each_setting(options, said, unsaid):
     text = paragraph(inputs.sites("site + age", **options).result)
     assert said in text
     assert unsaid not in text
+
+
+def test_thinning_is_stated_when_it_happened():
+    table, metadata = small_study()
+    deeper = table.mul(np.where(metadata["sex"] == "m", 10, 1), axis=0)
+    text = paragraph(linda(deeper, metadata, "sex", inference="calibrated"))
+    assert "thinned 24 of 48 samples" in text
+    assert "No sample was thinned" not in text
 
 
 def test_the_thresholds_are_those_of_the_report():
