@@ -18,6 +18,7 @@ requirements:
     - setuptools >=64
   run:
     - python >=3.9
+    - fonttools >=4.22
     - jinja2 >=3.0
     - matplotlib-base >=3.6
     - numpy >=1.24

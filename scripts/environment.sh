@@ -5,7 +5,8 @@ ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 DEBIAN_PYTHON=/usr/bin/python3
 DEBIAN_QIIME=(
     qiime q2cli q2-types q2templates q2-feature-table q2-metadata python3-venv python3-pip
-    python3-jinja2 python3-matplotlib python3-statsmodels python3-threadpoolctl python3-tqdm
+    python3-fonttools python3-jinja2 python3-matplotlib python3-statsmodels python3-threadpoolctl
+    python3-tqdm
 )
 
 fail() {

@@ -53,16 +53,21 @@ def read_table(path: Path, layout: dict[str, Any]) -> pd.DataFrame:
         sep="\t",
         encoding="utf-8",
         index_col=False,
-        dtype={name: _DTYPES[type_] for name, type_ in types.items()},
+        # Python's float reads the digits, since pandas' own parser may be off in the last place.
+        dtype={name: object if t == "float" else _DTYPES[t] for name, t in types.items()},
         keep_default_na=False,
         na_values={name: [""] for name, type_ in types.items() if type_ != "text"},
         skip_blank_lines=False,
-        float_precision="round_trip",
     )
     frame = frame.reset_index(drop=True)  # pandas 1 gives an empty table another kind of index
     # Through arrays, so that text gets the dtype that this pandas gives it in a fresh result.
     return pd.DataFrame(
-        {name: frame[name].to_numpy() if types[name] == "text" else frame[name] for name in types}
+        {
+            name: frame[name]
+            if type_ == "optional boolean"
+            else frame[name].to_numpy(_DTYPES[type_])
+            for name, type_ in types.items()
+        }
     )
 
 
