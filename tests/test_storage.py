@@ -4,7 +4,6 @@ import csv
 import dataclasses
 import json
 import shutil
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -22,9 +21,9 @@ FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
 MIXED = "my-group + age + (1 | cage)"
 
 
-def has_subnormals():
-    """False after loading a library built with -ffast-math, such as some pyhmmer wheels."""
-    return sys.float_info.min / 2 > 0
+def as_computed(numbers):
+    """No change, unless pyhmmer (which q2-types loads) has set the CPU to read subnormals as 0."""
+    return np.array(numbers, dtype=float) * 1.0
 
 
 def assert_same_result(loaded, original):
@@ -99,7 +98,7 @@ def test_extra_arrays_of_any_name_and_shape_come_back(result, tmp_path):
         "scalar": np.array(2.5),
         "../group::a b": np.arange(24.0).reshape(2, 3, 4).T,
         "empty": np.zeros((3, 0, 2)),
-        "special": np.array([np.nan, np.inf, -np.inf, -0.0, sys.float_info.min / 4]),
+        "special": as_computed([np.nan, np.inf, -np.inf, -0.0, 5e-324]),
         "flags": np.array([True, False]),
         "counts": np.array([[2**62, -1]]),
     }
@@ -117,14 +116,14 @@ def test_extra_arrays_of_any_name_and_shape_come_back(result, tmp_path):
     st.lists(
         st.tuples(
             st.text(st.characters(codec="utf-8", exclude_characters="\0")),
-            st.deferred(lambda: st.floats(allow_nan=False, allow_subnormal=has_subnormals())),
+            st.floats(allow_nan=False, allow_subnormal=False),
         )
     )
 )
 def test_any_text_and_any_float_come_back(tmp_path_factory, rows):
     path = tmp_path_factory.getbasetemp() / "table.tsv"
     labels = np.array([label for label, _ in rows], dtype=object)
-    numbers = np.array([number for _, number in rows], dtype=float)
+    numbers = as_computed([number for _, number in rows])
     layout = tsv.write_table(path, pd.DataFrame({"label": labels, "number": numbers}))
     frame = tsv.read_table(path, layout)
     assert frame["label"].tolist() == labels.tolist()
