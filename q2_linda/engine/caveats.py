@@ -96,6 +96,13 @@ def _column_caveats(study: Study) -> Iterator[Caveat]:
     for name, column in study.columns.items():
         if not is_numeric(column):
             yield from _label_caveats(name, column[kept], name in modelled)
+        elif name not in modelled and (column[kept] != np.rint(column[kept])).any():
+            yield Caveat(
+                "decimal-groups",
+                f"The grouping column {quote(name)} was read as decimal numbers, so labels such as "
+                "1.1 and 1.10 would be one group. If these are labels, declare the column "
+                "categorical in the metadata.",
+            )
 
 
 def _label_caveats(name: str, labels: np.ndarray, modelled: bool) -> Iterator[Caveat]:

@@ -55,6 +55,10 @@ CAVEATS = {
     "few-clusters": ({"formula": "sex + (1 | visit)"}, ['"visit"', "only 4 groups"]),
     "many-singular-fits": ({"formula": "sex + (1 | batch)"}, ["singular for"]),
     "same-grouping": ({"formula": "group + (1 | subject/sex)"}, ['"subject:sex"']),
+    "decimal-groups": (
+        {"formula": "sex + (1 | subject)", "columns": {"subject": 1 + PLACE // 4 / 10}},
+        ['"subject"', "1.1 and 1.10"],
+    ),
     "constant-slope": ({"formula": "sex + (sex | subject)"}, ["(1 | subject)"]),
     "centred-interaction": ({"formula": "age + age:sex"}, ['not "sex"', "age is at its mean"]),
     "low-degrees-of-freedom": (
