@@ -24,6 +24,7 @@ def binomial_log(count, rate, pseudocount):
     return chance @ logs, chance @ (logs - chance @ logs) ** 2
 
 
+@pytest.mark.filterwarnings("ignore:divide by zero encountered in _binom_pdf")  # scipy 1.10
 @pytest.mark.parametrize("pseudocount", [0.1, 0.5, 2.0])
 @pytest.mark.parametrize("rate", [0.002, 0.1, 0.55, 0.999])
 def test_thinned_logs_are_the_binomial_moments(rate, pseudocount):
