@@ -26,7 +26,7 @@ def plot_grid(grid, paper, path):
             for source, cells in curves.items():
                 _draw(panel, cells[cells["setting"] == name], measure, _STYLES[source])
         panels[0].axhline(ALPHA, color="black", linewidth=0.7)
-        panels[0].set(ylim=(0, 0.15), ylabel="FDR")
+        panels[0].set(ylim=(0, max(0.15, panels[0].get_ylim()[1])), ylabel="FDR")
         panels[0].set_title(f"{name}: {setting.description}", loc="left", fontsize=10)
         panels[1].set(ylim=(0, 1.02), ylabel="Power")
     for panel in axes[-1]:

@@ -141,6 +141,7 @@ def limits() -> Iterator[Scenario]:
         "10 taxa": partial(few, n_features=10),
         "5 taxa": partial(few, n_features=5),
         "40% of taxa rise": partial(simulated, setting="S0C0", n=50, density=0.4),
+        "50% of taxa rise": partial(simulated, setting="S0C0", n=50, density=0.5),
         "60% of taxa rise": partial(simulated, setting="S0C0", n=50, density=0.6),
         "S6, 1,000 samples": partial(simulated, setting="S6C0", n=1000, density=0.05),
     }
