@@ -134,7 +134,11 @@ def threads(_):
     for name, formula in list(MIXED_FORMULAS.items())[1:]:
         one, two = (linda(*study, formula, threads=n).coefficients for n in (1, 2))
         pd.testing.assert_frame_equal(one, two, check_exact=True)
-        one, two = (best_time(linda, *study, formula, threads=n, repeats=2) for n in (1, 2))
+        turns = [
+            [best_time(linda, *study, formula, threads=n, repeats=1) for n in (1, 2)]
+            for _ in range(4)
+        ]
+        one, two = np.min(turns, axis=0)
         row(name, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×")
 
 

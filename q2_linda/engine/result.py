@@ -146,7 +146,8 @@ class LindaResult:
             lines.append(
                 f"  {comparison.name}: {(effects > 0).sum()} up, {(effects < 0).sum()} down"
             )
-        return "\n".join([*lines, *(f"Warning: {caveat.message}" for caveat in self.warnings)])
+        lines += [f"{'Note' if c.is_note else 'Warning'}: {c.message}" for c in self.warnings]
+        return "\n".join(lines)
 
 
 def announce(caveats: Iterable[Caveat]) -> None:

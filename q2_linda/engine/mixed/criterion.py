@@ -53,15 +53,16 @@ class Weighting:
             self.log_determinant += patterns.counts @ log_determinants
         self.m = (self.inverse.T @ structure.dd).reshape(fits, w, w) + structure.rest_dd
         if w == p:
-            system = self.m
-            self.k = np.linalg.inv(system)
+            k, log_determinant = stacks.invert(self.m.transpose(1, 2, 0)[:, :, None].copy())
+            self.k = np.ascontiguousarray(k[:, :, 0].transpose(2, 0, 1))
+            self.log_determinant += log_determinant[0]
         else:
             # Multiplying through by the crossed effects' covariance lets it be singular.
             is_fixed = np.arange(w) < p
             covariance = np.tensordot(crossed, structure.crossed_units, 1) + np.diag(is_fixed)
             system = covariance @ self.m + np.diag(~is_fixed)
             self.k = np.linalg.solve(system, covariance)
-        self.log_determinant += np.linalg.slogdet(system)[1]
+            self.log_determinant += np.linalg.slogdet(system)[1]
 
     def criterion(self, rss: np.ndarray) -> np.ndarray:
         """The criterion for residual sums of squares whose last axis runs over the fits."""
@@ -103,7 +104,8 @@ class Evaluation:
         for patterns in structure.patterns:
             blocks = patterns.view(inverse)
             for g, half, sandwich in zip(patterns.g, halves, sandwiches):
-                each_fit = np.repeat(g[..., None], blocks.shape[-1], axis=-1)  # beats broadcasting
+                # einsum is slow on a broadcast array, and np.repeat would hold the GIL.
+                each_fit = np.broadcast_to(g[..., None], blocks.shape).copy()
                 patterns.view(half)[:] = stacks.multiply(each_fit, blocks)
                 patterns.view(sandwich)[:] = stacks.multiply(blocks, patterns.view(half))
         weighted = sandwiches.swapaxes(1, 2) @ structure.dd
@@ -149,7 +151,7 @@ class Evaluation:
             hessian[:, j:b, j] = hessian[:, j, j:b] = column
         h = np.array([np.einsum("kf,kaf->af", each, moments.dy).T for each in sandwiches])
         h -= _apply(weighted, c)
-        kw = k @ weighted
+        kw = stacks.product(k, weighted)
         twice = 2 * precision[:, None, None]
         hessian[:, :b, :b] -= _inner(kw, kw.swapaxes(2, 3)) + twice * _inner(h, _apply(k, h))
 
@@ -174,7 +176,7 @@ class Evaluation:
         """The (fits, d, p, p) gradient of the fixed effects' corner of K."""
         p, units = self.structure.p, self.structure.crossed_units
         rows = self.weighting.k[:, :p]
-        parts = [rows @ self._blocked[2] @ rows.swapaxes(1, 2)]
+        parts = [stacks.product(rows, self._blocked[2], rows.swapaxes(1, 2))]
         if len(units):
             rows = self._remainder[:, :p]
             parts.append(rows @ units[:, None] @ rows.swapaxes(1, 2))

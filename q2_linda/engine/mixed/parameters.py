@@ -15,6 +15,7 @@ from typing import Callable
 import numpy as np
 
 from q2_linda.engine.mixed.effects import RandomEffects
+from q2_linda.engine.mixed.stacks import product
 
 #: A random effect with a smaller relative standard deviation is singular, as in lme4.
 SINGULAR_SD = 1e-4
@@ -60,7 +61,7 @@ class Parameters:
         curvature = 2 * np.tensordot(gradient, self._quadratic, (1, 0))
         return (
             np.einsum("fj,fjk->fk", gradient, jacobian),
-            jacobian.swapaxes(1, 2) @ hessian @ jacobian + curvature,
+            product(jacobian.swapaxes(1, 2), hessian, jacobian) + curvature,
         )
 
     def matrices(self, triangles: np.ndarray) -> Iterator[np.ndarray]:
@@ -80,7 +81,7 @@ class Parameters:
 
     def _compose(self, term: int, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         rows, columns = self._triangles[term]
-        return ((vectors * values[:, None]) @ vectors.swapaxes(1, 2))[:, rows, columns]
+        return product(vectors * values[:, None], vectors.swapaxes(1, 2))[:, rows, columns]
 
     def is_singular(self, root: np.ndarray) -> np.ndarray:
         smallest = [np.abs(np.linalg.eigvalsh(m)).min(axis=1) for m in self.matrices(root)]

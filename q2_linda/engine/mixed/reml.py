@@ -15,6 +15,7 @@ from q2_linda.engine.mixed.criterion import Evaluation
 from q2_linda.engine.mixed.effects import RandomEffects
 from q2_linda.engine.mixed.parameters import Parameters
 from q2_linda.engine.mixed.search import LARGEST_ROOT, Search, has_levelled_off
+from q2_linda.engine.mixed.stacks import product
 from q2_linda.engine.mixed.structure import Moments, Structure, check_memory, split_terms
 
 NO_RESIDUAL = "a failed mixed fit, with no variation left within the groups"
@@ -116,13 +117,15 @@ class MixedModel:
         curved = curvature * (1 + np.square(roots).sum(axis=1, keepdims=True)) > _FLAT
         directions *= (curved / np.sqrt(np.where(curved, curvature, 1)))[:, None]
         slopes = optimum.covariance_gradient() + log_rss[:, :, None, None] * covariance[:, None]
-        df_terms = np.einsum("fjk,fjab->fkab", parameters.jacobian(roots) @ directions, slopes)
+        df_terms = np.einsum(
+            "fjk,fjab->fkab", product(parameters.jacobian(roots), directions), slopes
+        )
 
         return _Block(
             estimates=(effects + optimum.solution[:, :p]) @ back.T,
             scale=optimum.rss / (structure.n - p),
-            covariance=back @ covariance @ back.T,
-            df_terms=back @ df_terms @ back.T,
+            covariance=product(back, covariance, back.T),
+            df_terms=product(back, df_terms, back.T),
             roots=roots,
             # The criterion depends on the units of X, and lme4 reports it in those.
             criterion=optimum.value - 2 * np.log(np.diag(back)).sum(),
