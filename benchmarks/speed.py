@@ -14,6 +14,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -128,18 +129,26 @@ def scaling(_):
         row(name, *("{:.1f}× the time, {:.1f}× the memory".format(*(c / base)) for c in larger))
 
 
+def _twice_at_once(run):
+    """What two cores give when the work shares nothing: the ceiling for threads."""
+    other = multiprocessing.get_context("fork").Process(target=run)
+    other.start()
+    run()
+    other.join()
+
+
 def threads(_):
-    header("20,000 features × 200 samples", "One thread", "Two", "Ratio")
-    study = repeated_study(20_000, 200)
-    for name, formula in list(MIXED_FORMULAS.items())[1:]:
-        one, two = (linda(*study, formula, threads=n).coefficients for n in (1, 2))
+    header("Fit", "One thread", "Two", "Ratio", "Two processes")
+    many_features, many_samples = repeated_study(40_000, 200), sparse_study(40_000, 20_000, 0.01)
+    for name, formula in MIXED_FORMULAS.items():
+        study = many_samples if name == "One random intercept" else many_features
+        name += ", {:,} × {:,}".format(*study[0].shape)
+        run = partial(linda, *study, formula, **ALL_FEATURES)
+        one, two = (run(threads=n).coefficients for n in (1, 2))
         pd.testing.assert_frame_equal(one, two, check_exact=True)
-        turns = [
-            [best_time(linda, *study, formula, threads=n, repeats=1) for n in (1, 2)]
-            for _ in range(4)
-        ]
-        one, two = np.min(turns, axis=0)
-        row(name, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×")
+        ways = [run, partial(run, threads=2), partial(_twice_at_once, run)]
+        one, two, pair = np.min([[best_time(w, repeats=1) for w in ways] for _ in range(3)], axis=0)
+        row(name, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×", f"{2 * one / pair:.2f}×")
 
 
 def qiime(_):

@@ -24,8 +24,8 @@ NOT_CONVERGED = "a mixed fit that did not converge"
 # lmerTest leaves out the directions in which the criterion's curvature is below this.
 _FLAT = 1e-8
 # Blocks are large enough to hide the interpreter's overhead, and small enough for Ctrl-C.
-_SEARCH_CELLS = 2**20
-_DENSE_CELLS = 2**18
+_SEARCH_CELLS = 2**22
+_DENSE_CELLS = 2**19
 
 
 class _Block(NamedTuple):
@@ -57,7 +57,7 @@ class MixedModel:
         n_features = clr.shape[0]
         check_memory(n_features * (1 + d) * structure.p**2, "the covariances of its estimates")
         cells = (structure.entries + len(self.search.roots) // 4) * structure.w
-        cells += (2 + d) * (structure.entries + 2 * structure.w**2) + structure.n // 8
+        cells += (2 + d) * (3 * structure.entries + 2 * structure.w**2) + structure.n // 4
         blocks = even_blocks(n_features, _SEARCH_CELLS // cells)
         done = map_blocks(lambda rows: self._fit_block(clr, rows), blocks, threads)
         fits = _Block(*map(np.concatenate, zip(*done)))
