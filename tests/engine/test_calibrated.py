@@ -163,7 +163,7 @@ def test_a_mixed_model_is_the_analysis_of_subject_means_when_balanced():
     )
 
     skewness = [
-        stats.skew(frame.index.get_level_values("group") == "c")
+        stats.skew((frame.index.get_level_values("group") == "c").astype(float))
         * stats.skew(frame - frame.groupby("group").transform("mean"))
         * np.sqrt(len(frame) - 1)
         / (len(frame) - 2)
