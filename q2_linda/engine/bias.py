@@ -9,6 +9,9 @@ import numpy as np
 # R's stopping rule. A flat peak can use up the steps, and then the rule decides the answer.
 _RELATIVE_STEP = math.sqrt(np.finfo(float).eps)
 _MAX_STEPS = 1000
+# Within this many bandwidths, the terms left out of the series are below rounding error.
+_REACH = 0.25
+_TERMS = 22
 
 
 def find_mode(estimates: np.ndarray) -> float:
@@ -18,18 +21,44 @@ def find_mode(estimates: np.ndarray) -> float:
     width = bandwidth(values)
     if width == 0:
         return mode
-    scaled = values / (width * math.sqrt(2))
-    weights = np.empty_like(values)
+    kernel = _LocalKernel(values, mode, width)
     for _ in range(_MAX_STEPS):
-        np.subtract(scaled, mode / (width * math.sqrt(2)), out=weights)
-        np.square(weights, out=weights)
-        # Shifting the exponents keeps the nearest weight at 1, and the cap avoids slow subnormals.
-        np.subtract(weights[weights.argmin()], weights, out=weights)
-        np.exp(np.maximum(weights, -300.0, out=weights), out=weights)
-        previous, mode = mode, float(weights @ values / weights.sum())
+        if abs(mode - kernel.centre) > kernel.reach:
+            kernel = _LocalKernel(values, mode, width)
+        previous, mode = mode, kernel.weighted_mean(mode)
         if abs(mode - previous) <= _RELATIVE_STEP * abs(previous):
             break
     return mode
+
+
+class _LocalKernel:
+    """Gaussian-weighted means of the values, for points within `reach` of `centre`.
+
+    In bandwidths from the centre, a value at s has the weight exp(-s²/2) exp(s d) for a point at
+    d, up to a common factor. The total is a power series in d, and the mean is the derivative of
+    its log. Hundreds of small steps then cost one set of passes over the values.
+    """
+
+    def __init__(self, values: np.ndarray, centre: float, width: float) -> None:
+        self.centre, self.width = centre, width
+        s = (values - centre) / width
+        squares = np.square(s)
+        nearest = float(squares.min())
+        self.reach = _REACH * width / max(1.0, math.sqrt(nearest))
+        # Shifting the exponents keeps the nearest weight at 1; values far beyond it weigh nothing.
+        near = squares <= nearest + 600
+        s, term = s[near], np.exp((nearest - squares[near]) / 2)
+        self._series = []
+        for power in range(_TERMS):
+            self._series.append(float(term.sum()) / math.factorial(power))
+            term *= s
+
+    def weighted_mean(self, point: float) -> float:
+        d = (point - self.centre) / self.width
+        total = slope = 0.0
+        for coefficient in reversed(self._series):
+            total, slope = total * d + coefficient, slope * d + total
+        return self.centre + self.width * slope / total
 
 
 def bandwidth(values: np.ndarray) -> float:

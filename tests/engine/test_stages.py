@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from q2_linda import linda
-from q2_linda.engine.bias import bandwidth, find_mode
+from q2_linda.engine.bias import bandwidth, find_mode, shortest_half_mean
 from q2_linda.engine.clr import ClrTable, clr_transform
 from q2_linda.engine.inference import adjust
 from q2_linda.engine.winsorization import winsorize
@@ -88,6 +88,26 @@ def test_mode(case):
     values = np.array(case["x"], dtype=float)
     assert bandwidth(values) == pytest.approx(case["bandwidth"])
     assert find_mode(values) == pytest.approx(case["mode"], abs=1e-6)
+
+
+@pytest.mark.parametrize("size", [4, 9, 60, 3000])
+@pytest.mark.parametrize("shape", ["normal", "flat", "heavy tails", "tight clusters"])
+def test_mode_is_the_plain_mean_shift(shape, size):
+    rng = np.random.default_rng(size)
+    for _ in range(5):
+        values = {
+            "normal": rng.normal(size=size),
+            "flat": rng.random(size),
+            "heavy tails": rng.standard_cauchy(size),
+            "tight clusters": rng.normal(rng.integers(3, size=size), 0.01),
+        }[shape]
+        mode, width = shortest_half_mean(np.sort(values)), bandwidth(values)
+        for _ in range(1000):
+            weights = np.exp(-0.5 * ((values - mode) / width) ** 2)
+            previous, mode = mode, np.average(values, weights=weights)
+            if abs(mode / previous - 1) < np.finfo(float).eps ** 0.5:
+                break
+        assert find_mode(values) == pytest.approx(mode, abs=1e-11 * width)
 
 
 def test_mode_of_equal_values():
