@@ -19,6 +19,8 @@ from q2_linda.engine.metadata import column_labels, is_numeric, numeric_cure, te
 from q2_linda.engine.study import Study
 
 _FEW_FEATURES = 50
+# Calibrated inference holds its error rate with 20 features, and not with 10.
+_FEWEST_TO_CALIBRATE = 20
 _SMALL_GROUP = 5
 _UNEQUAL_RATIO = 4
 _DEPTH_P = 0.01
@@ -42,10 +44,12 @@ def study_caveats(study: Study, fitted: Fitted, input_depth_p: np.ndarray) -> li
     ]
 
 
-def _try_calibrated(study: Study) -> str:
+def _try_calibrated(study: Study, but: str = "") -> str:
+    """`but` names what keeps calibrated inference from being a cure here."""
+    effect = f"only lessens this {but}" if but else "guards against this"
     if study.options.inference == "calibrated":
-        return " Calibrated inference, which was used, guards against this."
-    return ' Consider setting inference to "calibrated", which guards against this.'
+        return f" Calibrated inference, which was used, {effect}."
+    return f' Consider setting inference to "calibrated", which {effect}.'
 
 
 def _factors(study: Study) -> list[Variable]:
@@ -175,11 +179,12 @@ def _table_caveats(study: Study, depth_p: np.ndarray) -> Iterator[Caveat]:
             'If they are not numbers of reads, set data_type to "proportions".',
         )
     if tied := [n for n, p in zip(study.model.design.names[1:], depth_p) if p <= _DEPTH_P]:
+        but = "" if study.whole else "while the counts are fractional"
         yield Caveat(
             "depth-confounded",
             f"Sequencing depth is associated with {listing(tied)} (p = {depth_p.min():.2g}). Rare "
             "features are seen more often in deeper samples, which can pass for a difference in "
-            "abundance." + _try_calibrated(study),
+            "abundance." + _try_calibrated(study, but),
         )
     depths = table.input_depths[table.samples.kept]
     if shallow := int((depths < _SHALLOW_DEPTH).sum()):
@@ -194,12 +199,13 @@ def _table_caveats(study: Study, depth_p: np.ndarray) -> Iterator[Caveat]:
 def _feature_caveats(study: Study, fitted: Fitted) -> Iterator[Caveat]:
     features = study.filtered.features
     if len(features.kept) <= _FEW_FEATURES:
+        but = "with so few" if len(features.kept) < _FEWEST_TO_CALIBRATE else ""
         yield Caveat(
             "few-features",
             f"Only {len(features.kept)} features were tested. With {_FEW_FEATURES} or fewer, the "
             "bias correction is imprecise and false discoveries become more common."
-            f"{_try_calibrated(study)} Use a finer taxonomic rank or a lower min_prevalence if you "
-            "can.",
+            f"{_try_calibrated(study, but)} Use a finer taxonomic rank or a lower min_prevalence "
+            "if you can.",
         )
     if emptied := int((features.reasons == EMPTIED_FEATURE).sum()):
         yield Caveat(

@@ -1,5 +1,7 @@
 """Input that earns a warning or a refusal, and what the message must name."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,6 +98,32 @@ def test_warnings(name):
     arguments, phrases = CAVEATS[name]
     message = warning(run(**arguments), name.split(",")[0])
     assert [phrase for phrase in phrases if phrase not in message] == [], message
+
+
+@pytest.mark.parametrize("inference", ["published", "calibrated"])
+def test_calibrated_inference_is_not_called_a_cure_where_it_is_none(inference):
+    def says(code, **arguments):
+        return warning(run(inference=inference, **arguments), code)
+
+    assert "guards against" in says("few-features", table=TABLE.iloc[:, :20])
+    assert "only lessens" in says("few-features", table=TABLE.iloc[:, :10])
+    deep = scaled(1 + 4 * IN_B)
+    assert "guards against" in says("depth-confounded", table=deep)
+    assert "only lessens" in says("depth-confounded", table=deep / 3, data_type="counts")
+
+
+@pytest.mark.parametrize("inference", ["published", "calibrated"])
+@pytest.mark.parametrize(("changed", "wanted"), [(0.2, set()), (0.55, {"many-changes"})])
+def test_many_changes_are_noticed_when_few_are_significant(changed, wanted, inference):
+    rng = np.random.default_rng(0)
+    shifts = rng.choice([-1.5, 1.5], 1000) * (np.arange(1000) < 1000 * changed)
+    logs = rng.normal(8, 1, (len(METADATA), 1000)) + np.outer(METADATA["sex"] == "m", shifts)
+    table = pd.DataFrame(np.rint(2**logs), METADATA.index)
+    result = run("sex", table, inference=inference, alpha=1e-9)
+    assert codes(result) & {"many-changes", "many-discoveries"} == wanted
+    if wanted:
+        share = int(re.search(r"about (\d+)%", warning(result, "many-changes"))[1]) / 100
+        assert share == pytest.approx(changed, abs=0.1)
 
 
 SHALLOW_B = {"table": scaled(np.where(IN_B, 0.1, 1)), "min_depth": 1000}
