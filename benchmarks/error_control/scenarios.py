@@ -61,9 +61,8 @@ def _study(shared, name):
 
 
 @cache
-def _subjects(shared):
-    metadata = pd.read_csv(shared / "studies" / "smoke" / "metadata.tsv", sep="\t", dtype=str)
-    return metadata.set_index(metadata.columns[0])["SubjectID"]
+def _metadata(shared, name):
+    return pd.read_csv(shared / "studies" / name / "metadata.tsv", sep="\t", index_col=0)
 
 
 def simulated(shared, seed, *, setting, n, density, mu=None, n_features=None, n_taxa=500):
@@ -82,20 +81,25 @@ def simulated(shared, seed, *, setting, n, density, mu=None, n_features=None, n_
     return Case(study.table, study.metadata, study.formula, options, study.coefficient, truth)
 
 
-def shuffled(shared, seed, *, study, sizes, keep=1.0, by_subject=False, **options):
-    """Give a real study random labels, and thin the last group to the share `keep` of its reads."""
+def shuffled(
+    shared, seed, *, study, sizes, keep=1.0, subject=None, formula="u", tested="u::g1", **options
+):
+    """Give a real study random labels u, and thin the last group to the share `keep` of its reads.
+
+    Samples with the same value in the column `subject` share a label.
+    """
     rng = np.random.default_rng(seed)
     table = _study(shared, study)
-    units = pd.factorize(_subjects(shared)[table.index] if by_subject else table.index)[0]
+    known = _metadata(shared, study).loc[table.index] if subject else table[[]]
+    units = pd.factorize(known[subject] if subject else table.index)[0]
     places = (rng.permutation(units.max() + 1) + 0.5) / (units.max() + 1)
     group = np.searchsorted(np.cumsum(sizes) / sum(sizes), places)[units]
     if keep < 1:
         rates = np.where(group == len(sizes) - 1, keep, 1.0)
         thinned = rng.binomial(table.to_numpy(dtype=np.int64), rates[:, None])
         table = pd.DataFrame(thinned, table.index, table.columns)
-    metadata = pd.DataFrame({"u": [f"g{g}" for g in group], "subject": units}, table.index)
-    formula = "u + (1 | subject)" if by_subject else "u"
-    coefficient = "u::g1" if len(sizes) == 2 else None
+    metadata = known.assign(u=[f"g{g}" for g in group], subject=units)
+    coefficient = tested if len(sizes) == 2 else None
     return Case(table, metadata, formula, options, coefficient, pd.Index([]))
 
 
@@ -125,18 +129,22 @@ def limits() -> Iterator[Scenario]:
     """Designs and data beyond the paper's grid."""
     few = partial(simulated, setting="S4C0", n=50, density=0.2)
     ra = partial(shuffled, study="ra")
+    smoke = partial(shuffled, study="smoke", subject="SubjectID", formula="u + (1 | subject)")
+    ecam = partial(shuffled, study="ecam", subject="infant")
+    slope = partial(ecam, formula="u * month + (1 + month | subject)", tested="u::g1 & month")
+    crossed = partial(ecam, formula="u + (1 | subject) + (1 | visit)")
     draws = {
         "RA, three groups 4:1:1, joint test": partial(ra, sizes=(4, 1, 1)),
         "RA, 1:15": partial(ra, sizes=(15, 1)),
         "RA, 1:5, small group thinned": partial(ra, sizes=(5, 1), keep=0.1),
         "RA as proportions, 1:5": partial(ra, sizes=(5, 1), data_type="proportions"),
         "RA as proportions, thinned": partial(ra, **SHUFFLES["thinned"], data_type="proportions"),
-        "SMOKE, subjects 1:5, mixed": partial(
-            shuffled, study="smoke", sizes=(5, 1), by_subject=True
-        ),
-        "SMOKE, subjects thinned, mixed": partial(
-            shuffled, study="smoke", **SHUFFLES["thinned"], by_subject=True
-        ),
+        "SMOKE, subjects 1:5, mixed": partial(smoke, sizes=(5, 1)),
+        "SMOKE, subjects thinned, mixed": partial(smoke, **SHUFFLES["thinned"]),
+        "ECAM, subjects 1:1, difference of random slopes": partial(slope, sizes=(1, 1)),
+        "ECAM, subjects 1:5, difference of random slopes": partial(slope, sizes=(5, 1)),
+        "ECAM, subjects 1:1, crossed with visit": partial(crossed, sizes=(1, 1)),
+        "ECAM, subjects 1:5, crossed with visit": partial(crossed, sizes=(5, 1)),
         "20 taxa": partial(few, n_features=20),
         "10 taxa": partial(few, n_features=10),
         "5 taxa": partial(few, n_features=5),
