@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.errors import LindaError, listing
+from q2_linda.engine.errors import LindaError, join_words, listing, quote
 from q2_linda.engine.procedures import procedure
 from q2_linda.engine.result import LindaResult
-from q2_linda.engine.study import prepare_study
+from q2_linda.engine.study import Study, prepare_study
 
 
 class Abundances(NamedTuple):
@@ -34,16 +34,11 @@ def corrected_abundances(
     filtered, model = study.filtered, study.model
     samples = filtered.samples.ids[filtered.samples.kept]
     features = filtered.features.ids[filtered.features.kept]
-    depths = filtered.input_depths[filtered.samples.kept]
-    if not (
-        study.metadata_digest() == result.preparation.metadata_digest
-        and np.allclose(result.samples["depth"][samples], depths, rtol=1e-9, atol=0)
-        and result.tested_features.isin(features).all()
-    ):
+    if difference := _difference(result, study):
         raise LindaError(
-            "The table or the metadata is not the one that these results were fitted to, so its "
-            "abundances would not show the same effects. Give the original table and metadata, or "
-            "leave both out."
+            "The table or the metadata is not the one that these results were fitted to: "
+            f"{difference}. Its abundances would not show the same effects. Give the original "
+            "table and metadata, or leave both out."
         )
     rows = features.get_indexer(feature_ids)
     if (rows < 0).any():
@@ -70,3 +65,26 @@ def corrected_abundances(
         pd.DataFrame(filtered.values[rows].toarray().T > 0, samples, columns),
         pd.DataFrame(covariates, samples),
     )
+
+
+def _difference(result: LindaResult, study: Study) -> str:
+    """The first way in which a study is not the result's own, or ""."""
+    samples, features = study.filtered.samples, study.filtered.features
+    used, fitted = samples.ids[samples.kept], result.samples.index[result.samples["used"]]
+    if len(lost := fitted.difference(used)):
+        return f"the fit used {listing(lost, 3)}, now missing or left out"
+    if len(gained := used.difference(fitted)):
+        return f"the fit did not use {listing(gained, 3)}"
+    depths = study.filtered.input_depths[samples.kept]
+    same = np.isclose(result.samples["depth"][used], depths, rtol=1e-9, atol=0)
+    if not same.all():
+        return (
+            f"the table has another total for {listing(used[~same], 3)}, as if it had been "
+            "filtered, rarefied or rescaled"
+        )
+    if len(lost := result.tested_features.difference(features.ids[features.kept])):
+        return f"the fit tested {listing(lost, 3)}, now missing or left out"
+    if study.metadata_digest() != result.preparation.metadata_digest:
+        columns = join_words(map(quote, study.columns), conjunction="or")
+        return f"the metadata has other values in {columns}"
+    return ""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from q2_linda.engine import tables
+from q2_linda.engine.absences import direction_caveats
 from q2_linda.engine.blocks import single_threaded_blas
 from q2_linda.engine.caveats import study_caveats
 from q2_linda.engine.comparisons import model_comparisons
@@ -118,18 +119,21 @@ def _analyse(table: Any, metadata: pd.DataFrame, formula: str, options: Options)
     coefficients, comparisons = tables.coefficient_table(fitted.fit, tested, planned, options)
     terms = tables.term_hypotheses(design)
     global_tests = tables.joint_table(fitted.fit, tested, terms, options)
+    by_feature = tables.feature_table(study, fitted, fitted_rows)
+    absent_in = by_feature["absent_in"]
 
     return LindaResult(
         coefficients=coefficients,
         global_tests=global_tests,
-        features=tables.feature_table(study, fitted, fitted_rows),
+        features=by_feature,
         samples=tables.sample_table(study),
         comparisons=comparisons,
         warnings=(
             *study_caveats(study, fitted, input_depth_p),
             *fit_caveats,
             *discovery_caveats(coefficients, comparisons, options),
-            *joint_caveats(fitted.fit, terms),
+            *direction_caveats(coefficients, comparisons, design, absent_in, options.alpha),
+            *joint_caveats(fitted.fit, terms, options),
         ),
         preparation=preparation,
         options=options,

@@ -169,6 +169,7 @@ def _centring_caveats(study: Study) -> Iterator[Caveat]:
 
 def _table_caveats(study: Study, depth_p: np.ndarray) -> Iterator[Caveat]:
     if not study.counts:
+        yield from study.type_caveats
         return
     table = study.filtered
     if not study.whole:
@@ -178,13 +179,14 @@ def _table_caveats(study: Study, depth_p: np.ndarray) -> Iterator[Caveat]:
             f"The table has fractional values, but data_type says that they are counts.{rounded} "
             'If they are not numbers of reads, set data_type to "proportions".',
         )
-    if tied := [n for n, p in zip(study.model.design.names[1:], depth_p) if p <= _DEPTH_P]:
+    tests = zip(study.model.design.names[1:], depth_p)
+    if tied := [f"{quote(name)} (p = {p:.2g})" for name, p in tests if p <= _DEPTH_P]:
         but = "" if study.whole else "while the counts are fractional"
         yield Caveat(
             "depth-confounded",
-            f"Sequencing depth is associated with {listing(tied)} (p = {depth_p.min():.2g}). Rare "
-            "features are seen more often in deeper samples, which can pass for a difference in "
-            "abundance." + _try_calibrated(study, but),
+            f"Sequencing depth, before any filtering, is associated with {join_words(tied, 5)}. "
+            "Rare features are seen more often in deeper samples, which can pass for a difference "
+            "in abundance." + _try_calibrated(study, but),
         )
     depths = table.input_depths[table.samples.kept]
     if shallow := int((depths < _SHALLOW_DEPTH).sum()):

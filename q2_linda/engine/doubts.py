@@ -11,6 +11,7 @@ from q2_linda.engine.comparisons import Comparison
 from q2_linda.engine.errors import Caveat, count_of, join_words, quote
 from q2_linda.engine.fit import Fit
 from q2_linda.engine.options import Options
+from q2_linda.engine.procedures import procedure
 
 #: Caveats about one set of tests, which a later contrast does not inherit.
 COMPARISON_CODES = (
@@ -18,10 +19,14 @@ COMPARISON_CODES = (
     "many-changes",
     "low-degrees-of-freedom",
     "unstable-joint-test",
+    "modes-disagree",
+    "direction-from-zeros",
     "averaged-over",
     "trend-order",
 )
 _LARGEST_MAGNIFICATION = 10
+# In median standard errors. With a hundred features and no effect, 1 study in 100 has more.
+_ORDINARY_GAP = 0.75
 
 
 def discovery_caveats(
@@ -70,17 +75,64 @@ def _evident_changes(p_values: np.ndarray) -> np.ndarray:
     return np.where(changed > 1 / 3 + 2 * error_at_a_third, changed, 0)
 
 
-def joint_caveats(fit: Fit, hypotheses: Mapping[str, np.ndarray]) -> list[Caveat]:
-    """Each coefficient's mode has an error of its own, which correlated estimates magnify."""
+def contrast_caveats(fit: Fit, comparisons: Sequence[Comparison], options: Options) -> list[Caveat]:
+    gaps = _mode_gaps(fit, np.array([comparison.weights for comparison in comparisons]), options)
+    apart = [f"{quote(c.name)} (by {gap:.2g})" for c, gap in zip(comparisons, gaps) if gap]
+    if not apart:
+        return []
+    message = (
+        "The comparisons do not add up. Each has a bias correction of its own, and the log2 fold "
+        "changes differ by about a standard error or more from what the model's "
+        f"coefficients imply for {join_words(apart, 5)}. The correction is uncertain here, so "
+        "trust only effects that are well beyond that gap."
+    )
+    return [Caveat("modes-disagree", message)]
+
+
+def joint_caveats(fit: Fit, hypotheses: Mapping[str, np.ndarray], options: Options) -> list[Caveat]:
     if not hypotheses:
         return []
+    apart = []
+    for name, weights in hypotheses.items():
+        # A joint test also tests the differences of its rows.
+        if gap := _mode_gaps(fit, np.vstack([weights, np.diff(weights, axis=0)]), options).max():
+            apart.append(f"{_hypothesis(name)} (by {gap:.2g} in log2 units)")
+    caveats = _correlation_caveats(fit, hypotheses)
+    if apart:
+        message = (
+            "The bias corrections of the coefficients disagree by about a standard error or "
+            f"more in the joint test of {join_words(apart, 5)}. Its discoveries may be false, "
+            "and can change with the reference level. Check them with contrast."
+        )
+        caveats.append(Caveat("modes-disagree", message))
+    return caveats
+
+
+def _mode_gaps(fit: Fit, weights: np.ndarray, options: Options) -> np.ndarray:
+    """How far each row's bias is from the sum of its parts', or 0 where that is ordinary."""
+    gaps = np.zeros(len(weights))
+    sums = np.count_nonzero(weights, axis=1) > 1
+    if sums.any():
+        weights, biases = weights[sums], procedure(options.inference).biases
+        used = weights.any(axis=0)
+        gap = np.abs(biases(fit, weights) - weights[:, used] @ biases(fit, np.eye(len(used))[used]))
+        gaps[sums] = gap * (gap > _ORDINARY_GAP * np.sqrt(np.median(fit.variance(weights), axis=0)))
+    return gaps
+
+
+def _hypothesis(name: str) -> str:
+    return quote(name) if name else "these weights"
+
+
+def _correlation_caveats(fit: Fit, hypotheses: Mapping[str, np.ndarray]) -> list[Caveat]:
+    """Each coefficient's mode has an error of its own, which correlated estimates magnify."""
     covariance = fit.covariance.mean(axis=0)
     unstable = []
     for name, weights in hypotheses.items():
         independent = (weights * np.diag(covariance)) @ weights.T
         ratios = np.linalg.solve(weights @ covariance @ weights.T, independent)
         if np.trace(ratios) > _LARGEST_MAGNIFICATION * len(weights):
-            unstable.append(quote(name) if name else "these weights")
+            unstable.append(_hypothesis(name))
     if not unstable:
         return []
     message = (

@@ -46,11 +46,14 @@ class JointTests(NamedTuple):
     p_value: np.ndarray
 
 
+def biases(fit: Fit, weights: np.ndarray) -> np.ndarray:
+    return np.array([find_mode(column) for column in (fit.estimates @ weights.T).T])
+
+
 def contrast_tests(fit: Fit, weights: np.ndarray) -> ContrastTests:
     """Test each row of the (k, p) `weights`, with a mode of its own."""
-    estimates = fit.estimates @ weights.T
-    bias = np.array([find_mode(column) for column in estimates.T])
-    log2fc = estimates - bias
+    bias = biases(fit, weights)
+    log2fc = fit.estimates @ weights.T - bias
     se = np.sqrt(fit.variance(weights))
     df = fit.df(weights)
     margin = se * t_quantile(df, (1 + CONFIDENCE) / 2)

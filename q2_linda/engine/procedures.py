@@ -22,6 +22,8 @@ class Procedure(NamedTuple):
     log_ratios: Callable[[Study, str], ClrTable]
     #: Fit every kept feature of a study, under a rule for zeros.
     fit: Callable[[Study, str], tuple[Fitted, list[Caveat]]]
+    #: The compositional bias of each row of the weights.
+    biases: Callable[[Fit, np.ndarray], np.ndarray]
     #: Test each row of the weights alone.
     contrast_tests: Callable[[Fit, np.ndarray], ContrastTests]
     #: Test the independent rows of the weights together.
@@ -40,11 +42,17 @@ def _fit_published(study: Study, zero_rule: str) -> tuple[Fitted, list[Caveat]]:
 
 
 PUBLISHED = Procedure(
-    _clr, _fit_published, inference.contrast_tests, inference.joint_tests, inference.adjust
+    _clr,
+    _fit_published,
+    inference.biases,
+    inference.contrast_tests,
+    inference.joint_tests,
+    inference.adjust,
 )
 CALIBRATED = Procedure(
     fitting.log_ratios,
     fitting.fit,
+    significance.biases,
     significance.contrast_tests,
     significance.joint_tests,
     inference.adjust,

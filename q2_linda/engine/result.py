@@ -87,8 +87,9 @@ class LindaResult:
         A result whose `coefficients` are the comparisons. `q_value` is adjusted within each, and
         `q_value_overall` across all of them.
         """
+        from q2_linda.engine.absences import direction_caveats
         from q2_linda.engine.contrasts import plan_contrast
-        from q2_linda.engine.doubts import COMPARISON_CODES, discovery_caveats
+        from q2_linda.engine.doubts import COMPARISON_CODES, contrast_caveats, discovery_caveats
         from q2_linda.engine.procedures import procedure
         from q2_linda.engine.tables import coefficient_table, joint_table
 
@@ -100,6 +101,9 @@ class LindaResult:
         )
         table.insert(table.columns.get_loc("q_value") + 1, "q_value_overall", overall)
         caveats += discovery_caveats(table, comparisons, options)
+        absent_in = self.features["absent_in"]
+        caveats += direction_caveats(table, comparisons, self.design, absent_in, options.alpha)
+        caveats += contrast_caveats(self.fit, comparisons, options)
         announce(caveats)
         inherited = [caveat for caveat in self.warnings if caveat.code not in COMPARISON_CODES]
         return dataclasses.replace(
@@ -130,7 +134,7 @@ class LindaResult:
 
         hypothesis = {"": read_weights(self.design, weights)}
         table = joint_table(self.fit, self.tested_features, hypothesis, self.options)
-        announce(joint_caveats(self.fit, hypothesis))
+        announce(joint_caveats(self.fit, hypothesis, self.options))
         return table.drop(columns="term")
 
     def __repr__(self) -> str:

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from q2_linda.engine.errors import LindaError
+from q2_linda.engine.errors import Caveat, LindaError
 from q2_linda.engine.filtering import Filtered, filter_table
 from q2_linda.engine.formula import parse_formula
 from q2_linda.engine.metadata import Columns, column_names, read_columns
 from q2_linda.engine.model import Model, build_model
 from q2_linda.engine.options import Options
-from q2_linda.engine.table import read_table
+from q2_linda.engine.table import Table, read_table, sample_totals
+
+# Values this small that add up to more than a percentage are neither counts nor shares.
+_LARGEST_LOG = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,7 @@ class Study:
     counts: bool  # analysed as counts, not as proportions
     filtered: Filtered
     model: Model
+    type_caveats: list[Caveat]  # signs that a table taken for proportions is something else
 
     def metadata_digest(self) -> str:
         """A checksum of the samples used and of their values in the formula's columns."""
@@ -49,4 +55,25 @@ def prepare_study(table: Any, metadata: pd.DataFrame, formula: str, options: Opt
         )
     filtered = filter_table(checked, columns, counts, options)
     model = build_model(parsed, columns, filtered.samples, options)
-    return Study(options, columns, whole, counts, filtered, model)
+    guessed = options.data_type == "auto" and not counts
+    doubts = list(_doubt_proportions(checked)) if guessed else []
+    return Study(options, columns, whole, counts, filtered, model, doubts)
+
+
+def _doubt_proportions(table: Table) -> Iterator[Caveat]:
+    cells = table.values.data
+    fractional = np.count_nonzero(np.rint(cells) != cells)
+    if fractional < len(cells) / 10:
+        yield Caveat(
+            "nearly-counts",
+            f"Only {fractional:,} of the table's {len(cells):,} nonzero values "
+            f"{'is' if fractional == 1 else 'are'} fractional, but for that it was analysed as "
+            'proportions. If these are reads, correct the table or set data_type to "counts".',
+        )
+    elif cells.max() <= _LARGEST_LOG and np.median(sample_totals(table.values)) > 101:
+        yield Caveat(
+            "log-like-values",
+            f"The table may hold logarithms: no value is above {cells.max():.3g}, yet most samples "
+            "add up to more than 100. LinDA takes logs itself, so give it the raw counts or "
+            "proportions.",
+        )

@@ -8,16 +8,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.comparisons import Comparison, group_names
+from q2_linda.engine.absences import absent_groups
+from q2_linda.engine.comparisons import Comparison
 from q2_linda.engine.design import Design
 from q2_linda.engine.fit import Fit, Fitted
 from q2_linda.engine.inference import JointTests
 from q2_linda.engine.options import Options
 from q2_linda.engine.procedures import procedure
 from q2_linda.engine.study import Study
-
-#: Stands between the groups of `absent_in`.
-GROUP_SEPARATOR = "; "
 
 
 def coefficient_table(
@@ -85,7 +83,7 @@ def feature_table(study: Study, fitted: Fitted, fitted_rows: np.ndarray) -> pd.D
     base_mean = np.full(size, np.nan)
     base_mean[features.kept] = 1e6 * abundance / abundance.sum()
     absent_in = np.full(size, "", dtype=object)
-    absent_in[fitted_rows] = _absent_groups(study)
+    absent_in[fitted_rows] = absent_groups(study)
     table = {
         "tested": features.reasons == "",
         "reason": features.reasons,
@@ -99,21 +97,3 @@ def feature_table(study: Study, fitted: Fitted, fitted_rows: np.ndarray) -> pd.D
         column = pd.array(values, dtype="boolean") if values.dtype == bool else values
         table[name] = pd.api.extensions.take(column, place, allow_fill=True)
     return pd.DataFrame(table, index=features.ids)
-
-
-def _absent_groups(study: Study) -> np.ndarray:
-    """For each feature, the levels of fixed factors in which it has no reads."""
-    values, model = study.filtered.values, study.model
-    absent_in = np.full(values.shape[0], "", dtype=object)
-    zeros = values.shape[1] - np.diff(values.indptr)
-    for factor in model.design.variables:
-        if not factor.levels:
-            continue
-        members = model.values[factor.operand][:, None] == np.arange(len(factor.levels))
-        if zeros.max() < members.sum(axis=0).min():
-            continue
-        absent = values @ members.astype(float) == 0
-        for name, rows in zip(group_names(factor, factor.levels), absent.T):
-            listed = absent_in[rows]
-            absent_in[rows] = np.where(listed == "", listed, listed + GROUP_SEPARATOR) + name
-    return absent_in

@@ -88,7 +88,10 @@ def _zero_rule(study: Study, depth_p: np.ndarray) -> tuple[str, str]:
         elif smallest <= cut_off:
             name = quote(study.model.design.names[1 + int(depth_p.argmin())])
             rule = "imputation"
-            why = f"depth is associated with {name} (p = {smallest:.2g}, cut-off {cut_off:g})"
+            why = (
+                f"the depth left after filtering is associated with {name} "
+                f"(p = {smallest:.2g}, cut-off {cut_off:g})"
+            )
         else:
             rule = "pseudocount"
             why = (

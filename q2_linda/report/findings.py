@@ -11,11 +11,11 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.absences import is_listed
 from q2_linda.engine.comparisons import Comparison, group_names
 from q2_linda.engine.errors import LindaError, join_words
 from q2_linda.engine.options import Options
 from q2_linda.engine.result import LindaResult
-from q2_linda.engine.tables import GROUP_SEPARATOR
 
 
 @dataclass(frozen=True)
@@ -163,9 +163,5 @@ def _absences(result: LindaResult, groups: Iterable[str]) -> np.ndarray:
         for name, level in zip(group_names(variable, variable.levels), variable.levels)
     }
     codes, lists = pd.factorize(tested_column(result, "absent_in"))
-    # A level may itself hold the separator, so look for whole names and do not split.
-    edge, words = GROUP_SEPARATOR, []
-    for listed in lists:
-        among = (levels[g] for g in groups if f"{edge}{g}{edge}" in f"{edge}{listed}{edge}")
-        words.append(join_words(among, 4))
+    words = [join_words((levels[g] for g in groups if is_listed(g, each)), 4) for each in lists]
     return np.array(words, dtype=object)[codes]

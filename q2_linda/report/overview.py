@@ -13,6 +13,7 @@ from q2_linda.report.findings import Thresholds
 from q2_linda.report.taxonomy import Names
 
 _MOST_IDS = 30
+_JUDGED_AT_ALPHA = ("many-discoveries", "many-changes", "direction-from-zeros")
 
 
 class Exclusion(NamedTuple):
@@ -26,7 +27,7 @@ def overview(result: LindaResult, names: Names, thresholds: Thresholds) -> dict[
     at_fit_level = f" (This was judged at the fit's own level, {result.options.alpha:g}.)"
     changed = thresholds.alpha != result.options.alpha or thresholds.log2fc > 0
     warnings = [
-        caveat.message + (at_fit_level if changed and caveat.code == "many-discoveries" else "")
+        caveat.message + (at_fit_level if changed and caveat.code in _JUDGED_AT_ALPHA else "")
         for caveat in result.warnings
         if not caveat.is_note
     ]

@@ -57,6 +57,11 @@ def write_report(
     LindaError
         Before anything is written, if an argument does not suit the result.
     """
+    if not isinstance(result, LindaResult):
+        raise LindaError(
+            f"result must be what linda() returned, not {type(result).__name__}. For a QIIME 2 "
+            "artifact, give artifact.view(LindaResult)."
+        )
     thresholds = Thresholds.checked(result.options, alpha, log2fc_threshold)
     findings = collect_findings(result, thresholds)
     tests = collect_global_tests(result, thresholds)

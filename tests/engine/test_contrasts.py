@@ -197,6 +197,13 @@ def test_corrected_abundances_show_the_reported_effect(inference):
         means.loc["b"] - means.loc["a"], rows_of(result, "group::b")["log2fc"][["f3", "f40"]]
     )
     swapped = METADATA.assign(group=METADATA["group"].to_numpy()[::-1])
-    for table, metadata in [(TABLE, swapped), (TABLE * 2, METADATA), (TABLE[1:], METADATA)]:
-        with pytest.raises(LindaError, match="not the one"):
+    copy = {"s0": "new"}
+    for table, metadata, difference in [
+        (TABLE, swapped, 'metadata has other values in "group"'),
+        (TABLE * 2, METADATA, 'another total for "s0"'),
+        (TABLE[1:], METADATA, 'used "s0", now missing'),
+        (TABLE.rename(columns={"f5": "x"}), METADATA, 'tested "f5", now missing'),
+        (*(pd.concat([f, f[:1].rename(copy)]) for f in (TABLE, METADATA)), 'did not use "new"'),
+    ]:
+        with pytest.raises(LindaError, match=f"not the one.*{difference}"):
             corrected_abundances(result, table, metadata, ["f3"])

@@ -31,6 +31,8 @@ def scaled(factors):
 def test_a_sound_study_has_no_warning():
     assert codes(run("group + age + (1 | subject)")) == set()
     assert codes(run("sex / age")) == set()
+    for total in (1, 100, 1e6):
+        assert codes(run("sex", TABLE.div(TABLE.sum(axis=1) / total, axis=0))) == set()
     assert "constant-slope" not in codes(run("sex + (age | subject)"))
 
 
@@ -89,6 +91,8 @@ CAVEATS = {
         {"columns": {"group": METADATA["sex"].where(PLACE > 5, "not provided")}},
         ['"not provided"'],
     ),
+    "nearly-counts": ({"table": table_with(2.5)}, ["Only 1 of", 'data_type to "counts"']),
+    "log-like-values": ({"table": np.log2(TABLE + 1)}, ["logarithms", "raw counts"]),
     "fractional-counts": ({"table": TABLE / 3, "data_type": "counts"}, ["rounded them"]),
 }
 

@@ -165,6 +165,11 @@ def test_bad_arguments_are_refused_before_anything_is_written(tmp_path, change, 
     assert not contents(tmp_path)
 
 
+def test_something_other_than_a_result_is_refused(tmp_path):
+    with pytest.raises(LindaError, match=r"not DataFrame.*view\(LindaResult\)"):
+        write_report(tmp_path, inputs.nothing_changed().result.coefficients)
+
+
 def test_a_result_sorted_in_place_is_refused(tmp_path):
     result = inputs.nothing_changed().result
     result = dataclasses.replace(result, coefficients=result.coefficients.sort_values("p_value"))

@@ -21,6 +21,10 @@ from q2_linda.engine.inference import (
 )
 
 
+def biases(fit: Fit, weights: np.ndarray) -> np.ndarray:
+    return np.array([centre.value for centre in _centres(fit, weights, Stored.read(fit).loading)])
+
+
 def contrast_tests(fit: Fit, weights: np.ndarray) -> ContrastTests:
     """Test each row of the (k, p) `weights`, with a centre of its own."""
     stored = Stored.read(fit)

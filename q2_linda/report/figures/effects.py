@@ -138,6 +138,7 @@ def _caption(findings: Findings, shown: int) -> str:
     if absent := int((findings.absent[findings.direction != 0] != "").sum()):
         text += (
             f" Of the discoveries, {count_of(absent, 'feature')} had no reads in a group compared "
-            "(open dots). The size of such a change reflects how zeros were replaced."
+            "(open dots). The size of such a change, and even its direction, can come from how "
+            "zeros were replaced."
         )
     return text
