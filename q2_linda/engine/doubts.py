@@ -76,7 +76,8 @@ def _evident_changes(p_values: np.ndarray) -> np.ndarray:
 
 
 def contrast_caveats(fit: Fit, comparisons: Sequence[Comparison], options: Options) -> list[Caveat]:
-    gaps = _mode_gaps(fit, np.array([comparison.weights for comparison in comparisons]), options)
+    weights = np.array([comparison.weights for comparison in comparisons])
+    gaps = _mode_gaps(fit, weights, np.array([c.bias for c in comparisons]), options)
     apart = [f"{quote(c.name)} (by {gap:.2g})" for c, gap in zip(comparisons, gaps) if gap]
     if not apart:
         return []
@@ -95,7 +96,10 @@ def joint_caveats(fit: Fit, hypotheses: Mapping[str, np.ndarray], options: Optio
     apart = []
     for name, weights in hypotheses.items():
         # A joint test also tests the differences of its rows.
-        if gap := _mode_gaps(fit, np.vstack([weights, np.diff(weights, axis=0)]), options).max():
+        rows = np.vstack([weights, np.diff(weights, axis=0)])
+        sums = rows[np.count_nonzero(rows, axis=1) > 1]
+        bias = procedure(options.inference).biases(fit, sums)
+        if gap := _mode_gaps(fit, sums, bias, options).max(initial=0):
             apart.append(f"{_hypothesis(name)} (by {gap:.2g} in log2 units)")
     caveats = _correlation_caveats(fit, hypotheses)
     if apart:
@@ -108,16 +112,12 @@ def joint_caveats(fit: Fit, hypotheses: Mapping[str, np.ndarray], options: Optio
     return caveats
 
 
-def _mode_gaps(fit: Fit, weights: np.ndarray, options: Options) -> np.ndarray:
-    """How far each row's bias is from the sum of its parts', or 0 where that is ordinary."""
-    gaps = np.zeros(len(weights))
-    sums = np.count_nonzero(weights, axis=1) > 1
-    if sums.any():
-        weights, biases = weights[sums], procedure(options.inference).biases
-        used = weights.any(axis=0)
-        gap = np.abs(biases(fit, weights) - weights[:, used] @ biases(fit, np.eye(len(used))[used]))
-        gaps[sums] = gap * (gap > _ORDINARY_GAP * np.sqrt(np.median(fit.variance(weights), axis=0)))
-    return gaps
+def _mode_gaps(fit: Fit, weights: np.ndarray, bias: np.ndarray, options: Options) -> np.ndarray:
+    """How far each row's `bias` is from the sum of its parts', or 0 where that is ordinary."""
+    used = weights.any(axis=0)
+    parts = procedure(options.inference).biases(fit, np.eye(len(used))[used])
+    gaps = np.abs(bias - weights[:, used] @ parts)
+    return gaps * (gaps > _ORDINARY_GAP * np.sqrt(np.median(fit.variance(weights), axis=0)))
 
 
 def _hypothesis(name: str) -> str:

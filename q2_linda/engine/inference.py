@@ -65,8 +65,8 @@ def contrast_tests(fit: Fit, weights: np.ndarray) -> ContrastTests:
 def joint_tests(fit: Fit, weights: np.ndarray) -> JointTests:
     """Test that all r independent rows of `weights` are zero, after correcting each coefficient."""
     corrected = fit.estimates.copy()
-    for j in np.flatnonzero(weights.any(axis=0)):
-        corrected[:, j] -= find_mode(corrected[:, j])
+    used = weights.any(axis=0)
+    corrected[:, used] -= biases(fit, np.eye(len(used))[used])
     return wald_tests(fit, weights, corrected @ weights.T)
 
 

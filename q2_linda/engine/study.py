@@ -17,7 +17,7 @@ from q2_linda.engine.formula import parse_formula
 from q2_linda.engine.metadata import Columns, column_names, read_columns
 from q2_linda.engine.model import Model, build_model
 from q2_linda.engine.options import Options
-from q2_linda.engine.table import Table, read_table, sample_totals
+from q2_linda.engine.table import read_table
 
 # Values this small that add up to more than a percentage are neither counts nor shares.
 _LARGEST_LOG = 25
@@ -46,7 +46,8 @@ def prepare_study(table: Any, metadata: pd.DataFrame, formula: str, options: Opt
     parsed = parse_formula(formula, column_names(metadata))
     checked = read_table(table)
     columns = read_columns(metadata, parsed.columns, checked)
-    whole = checked.is_whole()
+    fractional = checked.count_fractional()
+    whole = fractional == 0
     counts = whole if options.data_type == "auto" else options.data_type == "counts"
     if counts and not whole and checked.values.data.max() <= 1:
         raise LindaError(
@@ -56,13 +57,12 @@ def prepare_study(table: Any, metadata: pd.DataFrame, formula: str, options: Opt
     filtered = filter_table(checked, columns, counts, options)
     model = build_model(parsed, columns, filtered.samples, options)
     guessed = options.data_type == "auto" and not counts
-    doubts = list(_doubt_proportions(checked)) if guessed else []
+    cells, totals = checked.values.data, filtered.input_depths
+    doubts = list(_doubt_proportions(cells, fractional, totals)) if guessed else []
     return Study(options, columns, whole, counts, filtered, model, doubts)
 
 
-def _doubt_proportions(table: Table) -> Iterator[Caveat]:
-    cells = table.values.data
-    fractional = np.count_nonzero(np.rint(cells) != cells)
+def _doubt_proportions(cells: np.ndarray, fractional: int, totals: np.ndarray) -> Iterator[Caveat]:
     if fractional < len(cells) / 10:
         yield Caveat(
             "nearly-counts",
@@ -70,7 +70,7 @@ def _doubt_proportions(table: Table) -> Iterator[Caveat]:
             f"{'is' if fractional == 1 else 'are'} fractional, but for that it was analysed as "
             'proportions. If these are reads, correct the table or set data_type to "counts".',
         )
-    elif cells.max() <= _LARGEST_LOG and np.median(sample_totals(table.values)) > 101:
+    elif cells.max() <= _LARGEST_LOG and np.median(totals) > 101:
         yield Caveat(
             "log-like-values",
             f"The table may hold logarithms: no value is above {cells.max():.3g}, yet most samples "

@@ -28,10 +28,10 @@ class Table:
     feature_ids: pd.Index
     sample_ids: pd.Index
 
-    def is_whole(self) -> bool:
+    def count_fractional(self) -> int:
         data = self.values.data
         pieces = (data[i : i + BLOCK_CELLS] for i in range(0, len(data), BLOCK_CELLS))
-        return all((np.rint(piece) == piece).all() for piece in pieces)
+        return sum(int(np.count_nonzero(np.rint(piece) != piece)) for piece in pieces)
 
 
 def sample_totals(values: sparse.csr_matrix) -> np.ndarray:
