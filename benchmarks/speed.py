@@ -71,7 +71,7 @@ def fixed(settings):
     columns = np.ones((values.shape[1], 3))
     floor = best_time(lambda: (np.log2(values.data), values @ columns))
     print(f"\nOne log2 pass and one product over {values.nnz:,} cells: {floor:.3f} s")
-    header("Zero handling", "Winsorization off (target 12×)", "On (target 25×)")
+    header("Zero handling", "Winsorization off", "On")
     for rule in ["adaptive", "pseudocount", "imputation"]:
         times = [
             best_time(linda, *study, min_prevalence=0, winsor_quantile=q, zero_handling=rule)

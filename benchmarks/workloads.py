@@ -17,7 +17,7 @@ MIXED_FORMULAS = {
 
 def as_biom(values, metadata):
     features = [f"f{i}" for i in range(values.shape[0])]
-    return biom.Table(sparse.csr_matrix(values, dtype=float), features, list(metadata.index))
+    return biom.Table(sparse.csr_array(values, dtype=float), features, list(metadata.index))
 
 
 def paper_study(n_features, n_samples):
@@ -66,6 +66,6 @@ def sparse_study(n_features, n_samples, density):
     indices += np.arange(per_row, dtype=np.int32) * stride
     data = rng.geometric(0.1, indices.size).astype(float)
     starts = np.arange(n_features + 1) * per_row
-    values = sparse.csr_matrix((data, indices.ravel(), starts), (n_features, n_samples))
+    values = sparse.csr_array((data, indices.ravel(), starts), (n_features, n_samples))
     metadata = repeated_design(n_samples, rng)
     return as_biom(values, metadata), metadata

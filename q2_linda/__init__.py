@@ -9,13 +9,13 @@ from q2_linda.engine.errors import LindaError, LindaWarning
 
 if TYPE_CHECKING:
     from q2_linda.engine.analysis import linda
-    from q2_linda.engine.result import LindaResult
+    from q2_linda.engine.results.result import LindaResult
 
 __version__ = "2026.12.0"
 __all__ = ["LindaError", "LindaResult", "LindaWarning", "__version__", "linda"]
 
 # Every `qiime` command imports every plugin, so the engine loads on first use.
-_LAZY = {"linda": "q2_linda.engine.analysis", "LindaResult": "q2_linda.engine.result"}
+_LAZY = {"linda": "q2_linda.engine.analysis", "LindaResult": "q2_linda.engine.results.result"}
 
 
 def __getattr__(name: str) -> Any:

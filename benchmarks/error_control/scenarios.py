@@ -106,7 +106,7 @@ def shuffled(
 def _sparse_simulated(shared, seed, **arguments):
     """A sparse table is read quickly, so that reading does not hide the cost of the procedure."""
     case = simulated(shared, seed, **arguments)
-    values = sparse.csc_matrix(case.table.to_numpy())
+    values = sparse.csc_array(case.table.to_numpy())
     table = pd.DataFrame.sparse.from_spmatrix(values, case.table.index, case.table.columns)
     return case._replace(table=table)
 

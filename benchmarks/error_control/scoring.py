@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from q2_linda import LindaWarning, linda
-from q2_linda.engine.calibrated import fitting, response, significance
-from q2_linda.engine.calibrated.centre import find_centre
+from q2_linda.engine.inference.calibrated import fitting, response, significance
+from q2_linda.engine.inference.calibrated.centre import find_centre
 
 ALPHA = 0.05
 

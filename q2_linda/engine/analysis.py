@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine import tables
-from q2_linda.engine.absences import direction_caveats
 from q2_linda.engine.blocks import single_threaded_blas
-from q2_linda.engine.caveats import study_caveats
-from q2_linda.engine.comparisons import model_comparisons
-from q2_linda.engine.doubts import discovery_caveats, joint_caveats
-from q2_linda.engine.filtering import require_features
-from q2_linda.engine.options import Options
-from q2_linda.engine.procedures import procedure
-from q2_linda.engine.result import LindaResult, announce
-from q2_linda.engine.study import prepare_study
-from q2_linda.engine.zeros import depth_p_values, plan_preparation
+from q2_linda.engine.data.filtering import require_features
+from q2_linda.engine.design.comparisons import model_comparisons
+from q2_linda.engine.diagnostics.absent_groups import direction_caveats
+from q2_linda.engine.diagnostics.discoveries import discovery_caveats
+from q2_linda.engine.diagnostics.modes import joint_caveats
+from q2_linda.engine.diagnostics.study import study_caveats
+from q2_linda.engine.inference.procedures import procedure
+from q2_linda.engine.options import Options, documented
+from q2_linda.engine.results import frames
+from q2_linda.engine.results.result import LindaResult, announce
+from q2_linda.engine.study.prepare import prepare_study
+from q2_linda.engine.study.zeros import depth_p_values, plan_preparation
 
 
+@documented
 def linda(
     table: Any,
     metadata: pd.DataFrame,
@@ -53,33 +55,7 @@ def linda(
         A DataFrame indexed by sample ID. Numeric columns are numbers, and all others are factors.
     formula
         The model in lme4's notation, such as `"treatment * visit + age + (1 | subject)"`.
-    reference_levels
-        `column::level` entries. By default, a factor's reference is first in natural order.
-    min_depth
-        Drop samples whose total is lower.
-    min_prevalence
-        Drop features present in a smaller share of the kept samples.
-    min_mean_abundance, min_max_abundance
-        Drop features whose mean, or largest, proportion is lower.
-    winsor_quantile
-        Cap each feature's proportions at this quantile. 1 turns winsorization off.
-    data_type
-        `counts`, `proportions`, or `auto`: counts when every value is whole.
-    zero_handling
-        For counts: `pseudocount`, `imputation`, or `adaptive`, which imputes when depth is
-        associated with a coefficient at p <= `depth_p_threshold`.
-    pseudocount
-        What `pseudocount` zero handling adds to every count.
-    standardize
-        Centre and scale numeric columns, so that their effects are per standard deviation.
-    inference
-        `published`, or `calibrated` for stricter error control than the paper's.
-    p_adjust_method
-        `BH`, `BY`, `holm`, `hochberg`, `hommel`, `bonferroni` or `none`.
-    alpha
-        The q-value up to which a result counts as significant.
-    threads
-        Threads for mixed models; 0 or `"auto"` uses every core. Results do not depend on it.
+    {options}
 
     Raises
     ------
@@ -108,32 +84,34 @@ def _analyse(table: Any, metadata: pd.DataFrame, formula: str, options: Options)
     preparation = plan_preparation(study, depth_p, len(metadata))
 
     # Fit the CLR abundances. A feature whose fit fails stays out of the mode and the adjustment.
-    fitted, fit_caveats = procedure(options.inference).fit(study, preparation.zero_handling)
+    method = procedure(options.inference)
+    fitted, fit_caveats = method.fit(study, preparation.zero_handling)
     features, fitted_rows = filtered.features, filtered.features.kept
     features.drop(fitted.failures != "", fitted.failures[fitted.failures != ""])
     require_features(features, "Check that the samples are not copies, or simplify the formula.")
     tested = features.ids[features.kept]
 
     # Remove the bias, and test.
+    tester = method.tester(fitted.fit)
     planned = model_comparisons(design)
-    coefficients, comparisons = tables.coefficient_table(fitted.fit, tested, planned, options)
-    terms = tables.term_hypotheses(design)
-    global_tests = tables.joint_table(fitted.fit, tested, terms, options)
-    by_feature = tables.feature_table(study, fitted, fitted_rows)
+    coefficients, comparisons = frames.coefficient_table(tester, tested, planned, options)
+    terms = frames.term_hypotheses(design)
+    global_tests = frames.joint_table(tester, tested, terms, options)
+    by_feature = frames.feature_table(study, fitted, fitted_rows)
     absent_in = by_feature["absent_in"]
 
     return LindaResult(
         coefficients=coefficients,
         global_tests=global_tests,
         features=by_feature,
-        samples=tables.sample_table(study),
+        samples=frames.sample_table(study),
         comparisons=comparisons,
         warnings=(
             *study_caveats(study, fitted, input_depth_p),
             *fit_caveats,
             *discovery_caveats(coefficients, comparisons, options),
             *direction_caveats(coefficients, comparisons, design, absent_in, options.alpha),
-            *joint_caveats(fitted.fit, terms, options),
+            *joint_caveats(tester, terms),
         ),
         preparation=preparation,
         options=options,

@@ -30,7 +30,7 @@ def even_blocks(n_rows: int, size: int) -> list[slice]:
     return [slice(n_rows * i // count, n_rows * (i + 1) // count) for i in range(count)]
 
 
-def sparse_blocks(values: sparse.csr_matrix) -> Iterator[tuple[slice, slice]]:
+def sparse_blocks(values: sparse.csr_array) -> Iterator[tuple[slice, slice]]:
     """Yield the rows, and the stored cells, of blocks that fit the cache."""
     starts = values.indptr
     n_rows = values.shape[0]

@@ -1,93 +1,154 @@
-"""The options of an analysis, with their defaults and checks. Imports nothing heavy."""
+"""Each option of an analysis, declared once: its default, its range and its help.
+
+The checks, `linda`'s docstring, and the QIIME 2 actions and forms derive from this. Galaxy shows
+options by their Python names, so the help uses those and no CLI flags. Imports nothing heavy.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+import textwrap
+from dataclasses import dataclass, field, fields
+from typing import Any, Callable, NamedTuple, TypeVar
 
-from q2_linda.engine.errors import LindaError, join_words, quote
+from q2_linda.engine.option_kinds import (
+    Choice,
+    Cores,
+    Entries,
+    Kind,
+    Number,
+    Switch,
+    reference_entries,
+)
 
-CHOICES = {
-    "data_type": ("auto", "counts", "proportions"),
-    "zero_handling": ("adaptive", "pseudocount", "imputation"),
-    "inference": ("published", "calibrated"),
-    "p_adjust_method": ("BH", "BY", "holm", "hochberg", "hommel", "bonferroni", "none"),
-}
+Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SHARE = (lambda x: 0 <= x <= 1, "a share from 0 to 1, such as 0.1 for 10%")
-_RANGES = {
-    "min_depth": (lambda x: x >= 0, "0 or more"),
-    "min_prevalence": _SHARE,
-    "min_mean_abundance": _SHARE,
-    "min_max_abundance": _SHARE,
-    "winsor_quantile": (lambda x: 0 < x <= 1, "above 0 and at most 1; 1 turns winsorization off"),
-    "pseudocount": (lambda x: x > 0, "above 0, such as 0.5"),
-    "depth_p_threshold": (lambda x: 0 <= x <= 1, "from 0 to 1"),
-    "alpha": (lambda x: 0 < x <= 1, "above 0 and at most 1, such as 0.05"),
-    "threads": (lambda x: x >= 0 and x == int(x), "a whole number; 0 or 'auto' uses every core"),
-}
+_SHARE = Number("a share from 0 to 1, such as 0.1 for 10%", most=1)
+
+
+class Declaration(NamedTuple):
+    default: Any
+    kind: Kind
+    help: str
+
+
+def _option(default: Any, kind: Kind, help: str) -> Any:
+    return field(default=default, metadata={"declared": Declaration(default, kind, help)})
 
 
 @dataclass(frozen=True)
 class Options:
-    """The settings of one analysis. `q2_linda.linda` documents each."""
+    """The settings of one analysis. New ones go last, since callers may give them by position."""
 
-    reference_levels: tuple[str, ...] = ()
-    min_depth: float = 0
-    min_prevalence: float = 0.1
-    min_mean_abundance: float = 0.0
-    min_max_abundance: float = 0.0
-    winsor_quantile: float = 0.97
-    data_type: str = "auto"
-    zero_handling: str = "adaptive"
-    pseudocount: float = 0.5
-    depth_p_threshold: float = 0.1
-    standardize: bool = True
-    inference: str = "published"
-    p_adjust_method: str = "BH"
-    alpha: float = 0.05
-    threads: int = 1
+    reference_levels: tuple[str, ...] = _option(
+        (),
+        Entries(reference_entries),
+        "The group that the others in a column are compared with, written column::level, as in "
+        "treatment::placebo. Give one entry for each column that needs it. Otherwise it is the "
+        "first in alphabetical order, with numbers in order of size (day6 before day11).",
+    )
+    min_depth: float = _option(
+        0,
+        Number("0 or more", whole_on_forms=True),
+        "Leave out samples with fewer reads than this. The LinDA paper uses 1000. Keep it at 0 for "
+        "a table of proportions.",
+    )
+    min_prevalence: float = _option(
+        0.1,
+        _SHARE,
+        "Leave out features that are present in a smaller share of the samples: 0.1 means 10%. "
+        "Very rare features give unreliable tests.",
+    )
+    min_mean_abundance: float = _option(
+        0.0,
+        _SHARE,
+        "Leave out features whose mean proportion is lower than this: 0.001 means 0.1%.",
+    )
+    min_max_abundance: float = _option(
+        0.0,
+        _SHARE,
+        "Leave out features that do not reach this proportion in any sample: 0.001 means 0.1%.",
+    )
+    winsor_quantile: float = _option(
+        0.97,
+        Number("above 0 and at most 1; 1 turns winsorization off", most=1, positive=True),
+        "Limit the pull of outliers by capping each feature's proportions at this quantile: 0.97 "
+        "caps the highest 3% of samples. 1 turns this off.",
+    )
+    data_type: str = _option(
+        "auto",
+        Choice(("auto", "counts", "proportions")),
+        "What the table holds. 'auto' takes it for counts if every value is a whole number, and "
+        "for proportions otherwise.",
+    )
+    zero_handling: str = _option(
+        "adaptive",
+        Choice(("adaptive", "pseudocount", "imputation")),
+        "How zero counts are replaced before taking logs. 'pseudocount' adds a constant to every "
+        "count. 'imputation' fills in zeros in proportion to each sample's depth. 'adaptive' "
+        "imputes if depth is associated with the formula's columns, and adds the pseudocount if "
+        "not. Does not apply to proportions.",
+    )
+    pseudocount: float = _option(
+        0.5,
+        Number("above 0, such as 0.5", positive=True),
+        "The constant that is added to every count when zeros are handled with a pseudocount.",
+    )
+    depth_p_threshold: float = _option(
+        0.1,
+        Number("from 0 to 1", most=1),
+        "Adaptive zero handling imputes when sequencing depth is associated with any coefficient "
+        "at this p-value or below.",
+    )
+    standardize: bool = _option(
+        True,
+        Switch(),
+        "Centre and scale numeric columns, so that their effects are per standard deviation. Turn "
+        "this off for effects per unit, such as per year of age.",
+    )
+    inference: str = _option(
+        "published",
+        Choice(("published", "calibrated")),
+        "'published' is LinDA as in the paper. 'calibrated' is this plugin's extension, with "
+        "stricter control of false discoveries: consider it for few features, very unequal "
+        "groups, or groups sequenced to different depths.",
+    )
+    p_adjust_method: str = _option(
+        "BH",
+        Choice(("BH", "BY", "holm", "hochberg", "hommel", "bonferroni", "none")),
+        "How p-values become q-values, across the features of each coefficient. 'BH' "
+        "(Benjamini-Hochberg) and 'BY' (Benjamini-Yekutieli) control the false discovery rate. "
+        "'holm', 'hochberg', 'hommel' and 'bonferroni' control the chance of any false discovery. "
+        "'none' makes no adjustment.",
+    )
+    alpha: float = _option(
+        0.05,
+        Number("above 0 and at most 1, such as 0.05", most=1, positive=True),
+        "A feature counts as significant when its q-value is at most this.",
+    )
+    threads: int = _option(
+        1,
+        Cores(),
+        "The number of threads for a formula with random terms. 0 uses every core. Results do not "
+        "depend on it.",
+    )
 
     @classmethod
     def checked(cls, **given: Any) -> Options:
         """Build options from what a user typed, as plain Python values."""
-        if isinstance(given.get("threads"), str) and given["threads"] == "auto":
-            given["threads"] = 0
-        return cls(**{name: _check(name, value) for name, value in given.items()})
+        values: dict[str, Any] = {
+            name: DECLARED[name].kind.check(name, v) for name, v in given.items()
+        }
+        return cls(**values)
 
 
-def _check(name: str, value: Any) -> Any:
-    if name == "reference_levels":
-        return _reference_entries(value)
-    if name in CHOICES:
-        if isinstance(value, str) and value in CHOICES[name]:
-            return str(value)
-        wanted = join_words(map(quote, CHOICES[name]), conjunction="or")
-    elif name == "standardize":
-        if str(value) in ("True", "False") and not isinstance(value, str):
-            return bool(value)
-        wanted = "True or False"
-    else:
-        allowed, wanted = _RANGES[name]
-        is_number = isinstance(value, Real) and not isinstance(value, bool)
-        if is_number and math.isfinite(value) and allowed(value):
-            return int(value) if name == "threads" else float(value)
-    raise LindaError(f"{name} is {value!r}, but it must be {wanted}.")
+DECLARED: dict[str, Declaration] = {f.name: f.metadata["declared"] for f in fields(Options)}
 
 
-def _reference_entries(value: Any) -> tuple[str, ...]:
-    if value is None:
-        return ()
-    if isinstance(value, Mapping):
-        return tuple(f"{column}::{level}" for column, level in value.items())
-    entries = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    for entry in entries:
-        if not isinstance(entry, str) or "::" not in entry:
-            raise LindaError(
-                f"The reference level {quote(entry)} is not of the form column::level. Write the "
-                'column, two colons and the level, as in "body-site::tongue".'
-            )
-    return tuple(map(str, entries))
+def documented(function: Function) -> Function:
+    """Put the help of every option where the function's docstring has `{options}`."""
+    indent = "\n    " if "\n    {options}" in (function.__doc__ or "") else "\n"
+    lines = []
+    for name, declared in DECLARED.items():
+        lines += [name, *(f"    {line}" for line in textwrap.wrap(declared.help, 88))]
+    function.__doc__ = (function.__doc__ or "").replace("{options}", indent.join(lines))
+    return function

@@ -6,33 +6,14 @@ import biom
 import pandas as pd
 import qiime2
 
-from q2_linda.engine.options import Options
-from q2_linda.engine.result import LindaResult
+from q2_linda.engine.results.result import LindaResult
 from q2_linda.plugin.feature_metadata import effects_by_feature
 from q2_linda.plugin.notices import caveats_shown
+from q2_linda.plugin.signatures import with_options
 
 
-def fit(
-    table: biom.Table,
-    metadata: qiime2.Metadata,
-    formula: str,
-    reference_levels: Optional[list[str]] = None,
-    min_depth: int = int(Options.min_depth),
-    min_prevalence: float = Options.min_prevalence,
-    min_mean_abundance: float = Options.min_mean_abundance,
-    min_max_abundance: float = Options.min_max_abundance,
-    winsor_quantile: float = Options.winsor_quantile,
-    data_type: str = Options.data_type,
-    zero_handling: str = Options.zero_handling,
-    pseudocount: float = Options.pseudocount,
-    depth_p_threshold: float = Options.depth_p_threshold,
-    standardize: bool = Options.standardize,
-    inference: str = Options.inference,
-    p_adjust_method: str = Options.p_adjust_method,
-    alpha: float = Options.alpha,
-    threads: int = Options.threads,
-) -> LindaResult:
-    options = _options_among(locals())
+@with_options
+def fit(table: biom.Table, metadata: qiime2.Metadata, formula: str, **options: Any) -> LindaResult:
     from q2_linda import linda
 
     with caveats_shown():
@@ -40,32 +21,13 @@ def fit(
 
 
 # QIIME 2 2024.10 and earlier refuse a pipeline that has annotations.
+@with_options
 def differential_abundance(  # type: ignore[no-untyped-def]
-    ctx,
-    table,
-    metadata,
-    formula,
-    taxonomy=None,
-    reference_levels=None,
-    min_depth=int(Options.min_depth),
-    min_prevalence=Options.min_prevalence,
-    min_mean_abundance=Options.min_mean_abundance,
-    min_max_abundance=Options.min_max_abundance,
-    winsor_quantile=Options.winsor_quantile,
-    data_type=Options.data_type,
-    zero_handling=Options.zero_handling,
-    pseudocount=Options.pseudocount,
-    depth_p_threshold=Options.depth_p_threshold,
-    standardize=Options.standardize,
-    inference=Options.inference,
-    p_adjust_method=Options.p_adjust_method,
-    alpha=Options.alpha,
-    threads=Options.threads,
+    ctx, table, metadata, formula, taxonomy=None, **options
 ):
-    options = _options_among(locals())
     (differentials,) = ctx.get_action("linda", "fit")(table, metadata, formula, **options)
     (visualization,) = ctx.get_action("linda", "visualize")(
-        differentials, taxonomy=taxonomy, table=table, metadata=metadata, alpha=alpha
+        differentials, taxonomy=taxonomy, table=table, metadata=metadata, alpha=options["alpha"]
     )
     return differentials, visualization
 
@@ -106,7 +68,3 @@ def contrast(
 
 def to_differential(differentials: pd.DataFrame) -> pd.DataFrame:
     return effects_by_feature(differentials)
-
-
-def _options_among(arguments: dict[str, Any]) -> dict[str, Any]:
-    return {name: arguments[name] for name in Options.__dataclass_fields__}

@@ -3,7 +3,7 @@
 import pandas as pd
 import qiime2
 
-from q2_linda.engine.result import LindaResult
+from q2_linda.engine.results.result import LindaResult
 from q2_linda.plugin.feature_metadata import statistics_by_feature
 from q2_linda.plugin.formats import LinDADifferentialsDirectoryFormat
 

@@ -11,11 +11,11 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.absences import is_listed
-from q2_linda.engine.comparisons import Comparison, group_names
+from q2_linda.engine.design.comparisons import Comparison, group_names
+from q2_linda.engine.diagnostics.absent_groups import is_listed
 from q2_linda.engine.errors import LindaError, join_words
 from q2_linda.engine.options import Options
-from q2_linda.engine.result import LindaResult
+from q2_linda.engine.results.result import LindaResult
 
 
 @dataclass(frozen=True)

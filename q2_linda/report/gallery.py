@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from q2_linda.engine.abundances import Abundances
-from q2_linda.engine.result import LindaResult
+from q2_linda.engine.results.abundances import Abundances
+from q2_linda.engine.results.result import LindaResult
 from q2_linda.report.drawing.marks import Drawing
 from q2_linda.report.drawing.paint import flattened
 from q2_linda.report.drawing.pdf import PdfWriter

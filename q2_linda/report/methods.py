@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from q2_linda import __version__
-from q2_linda.engine.calibrated.description import METHODS_SENTENCE
-from q2_linda.engine.design import Variable
+from q2_linda.engine.data.filtering import tally
+from q2_linda.engine.design.coding import Variable
 from q2_linda.engine.errors import count_of, join_words, quote
-from q2_linda.engine.filtering import tally
-from q2_linda.engine.result import LindaResult
+from q2_linda.engine.inference.calibrated.description import METHODS_SENTENCE
+from q2_linda.engine.results.result import LindaResult
 from q2_linda.report.findings import Thresholds
 
 CITATION = (

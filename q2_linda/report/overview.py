@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from q2_linda.engine.errors import count_of, join_words, listing
-from q2_linda.engine.result import LindaResult
+from q2_linda.engine.results.result import LindaResult
 from q2_linda.report.findings import Thresholds
 from q2_linda.report.taxonomy import Names
 

@@ -12,9 +12,9 @@ import jinja2
 import pandas as pd
 
 from q2_linda import __version__
-from q2_linda.engine.abundances import Abundances, corrected_abundances
 from q2_linda.engine.errors import LindaError
-from q2_linda.engine.result import LindaResult
+from q2_linda.engine.results.abundances import Abundances, corrected_abundances
+from q2_linda.engine.results.result import LindaResult
 from q2_linda.report import gallery, methods, payload
 from q2_linda.report.downloads import write_tables
 from q2_linda.report.drawing.pdf import PdfWriter

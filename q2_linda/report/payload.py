@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.result import LindaResult
+from q2_linda.engine.results.result import LindaResult
 from q2_linda.report.drawing.marks import Targets
 from q2_linda.report.findings import Findings, GlobalTest, tested_column
 from q2_linda.report.taxonomy import Names

@@ -8,28 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import pandas as pd
+from q2_linda.engine.data.lineages import is_informative, is_lineage, read_taxonomy, split_lineage
 
-from q2_linda.engine.errors import LindaError, listing
-from q2_linda.engine.labels import as_labels
-
-_PREFIX = re.compile(r"(?:D_(\d+)|(sk|[rdkpcofgst]))__")
-_RANKS = "kpcofgs"
-_ROOTS = ("bacteria", "archaea", "eukaryota", "eukarya", "fungi", "root", "unassigned")
-_UNINFORMATIVE = re.compile(
-    r"^(na|nan|none|null|other|root|sp\.?|bacterium|human gut|mouse gut|ambiguous taxa)?$"
-    r"|\b(uncultured|unidentified|unclassified|unassigned|unknown|metagenome|incertae sedis)\b"
-    r"| (sp\.?|bacterium)$",
-    re.IGNORECASE,
-)
 # A genus that is only a code, such as UCG-005, means little without its family.
 _CODE = re.compile(r"[A-Z]{0,5}[-\d][-\w]*( group)?")
-# mothur writes its confidence after each name.
-_CONFIDENCE = re.compile(r"\(\d{1,3}\)$")
 _LATIN = re.compile(r"\[?[A-Z][a-z]+\]?(_\w+)?( (?!group|clade)[a-z]+(_\w+)?(?= |$))*(?= |$)")
 _HIGHER_RANK = re.compile(r"\S*(aceae|ales)\b")
-# GTDB splits a genus as Blautia_A, and Greengenes2 as Blautia_A_141781.
-_UNDERSCORE = re.compile(r"_(?![A-Z]{1,2}(?:_\d+)?(?:[ _]|$))(?<!_[A-Z]_)")
 _HASH = re.compile(r"[0-9a-f]{24,}")
 _LONGEST_NAME = 40
 _LONGEST_TAG = 14
@@ -60,7 +44,7 @@ class Names:
 
 def name_features(feature_ids: Sequence[str], taxonomy: Any) -> Names:
     ids = list(feature_ids)
-    known = _read_taxonomy(taxonomy)
+    known = read_taxonomy(taxonomy)
     taxa = {lineage: most_specific(lineage) for lineage in {known.get(i, "") for i in ids}}
     lineages, names, labels, italic = [], [], [], []
     for feature, tag in zip(ids, _tags(ids)):
@@ -88,17 +72,10 @@ def name_features(feature_ids: Sequence[str], taxonomy: Any) -> Names:
     return Names(ids, lineages, names, _numbered(labels), italic, unlisted)
 
 
-def is_lineage(text: str) -> bool:
-    if _PREFIX.match(text):
-        return True
-    return ";" in text and text.split(";", 1)[0].strip().casefold() in _ROOTS
-
-
 def most_specific(lineage: str) -> Taxon:
     """Read a Greengenes, SILVA, GTDB, UNITE, MetaPhlAn or unprefixed lineage."""
-    parts = re.split(r";|\|(?=[a-z]__)", lineage.strip().rstrip(";"))
-    ranks = [_rank(part.strip(), place) for place, part in enumerate(parts)]
-    informative = [(rank, name) for rank, name in ranks if not _UNINFORMATIVE.search(name)]
+    ranks = split_lineage(lineage)
+    informative = [(rank, name) for rank, name in ranks if is_informative(name)]
     if not informative:
         return Taxon("")
     rank, name = informative[-1]
@@ -110,36 +87,6 @@ def most_specific(lineage: str) -> Taxon:
         rank, name = parent_rank, f"{parent} {name}"
     latin = _LATIN.match(name) if rank in ("g", "s") and not _HIGHER_RANK.match(name) else None
     return Taxon(name, latin.end() if latin else 0, unresolved)
-
-
-def _rank(part: str, place: int) -> tuple[str, str]:
-    """The rank's letter, or "" if it is not known, and the name."""
-    prefix = _PREFIX.match(part)
-    name = _CONFIDENCE.sub("", part[prefix.end() :] if prefix else part)
-    if prefix and prefix[1]:
-        place = int(prefix[1])
-    rank = (prefix and prefix[2]) or _RANKS[place : place + 1]
-    return rank, _UNDERSCORE.sub(" ", name.strip("_")).strip()
-
-
-def _read_taxonomy(taxonomy: Any) -> dict[str, str]:
-    if taxonomy is None:
-        return {}
-    if isinstance(taxonomy, pd.DataFrame) and "Taxon" in taxonomy.columns:
-        taxonomy = taxonomy["Taxon"]
-    if not isinstance(taxonomy, pd.Series):
-        raise LindaError(
-            "taxonomy must be a pandas Series of lineages, or a DataFrame with one column named "
-            '"Taxon", indexed by feature ID.'
-        )
-    taxonomy = taxonomy.dropna()
-    pairs = dict.fromkeys(zip(as_labels(taxonomy.index), map(str, taxonomy)))
-    if repeated := [i for i, count in Counter(i for i, _ in pairs).items() if count > 1]:
-        raise LindaError(
-            f"The taxonomy gives different lineages for the same feature: {listing(repeated)}. "
-            "Keep one row for each."
-        )
-    return dict(pairs.keys())
 
 
 def _shortened(text: str, longest: int) -> str:

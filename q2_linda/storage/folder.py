@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from q2_linda.engine.errors import LindaError
-from q2_linda.engine.fit import Fit
-from q2_linda.engine.result import LindaResult
+from q2_linda.engine.fitting.stored import Fit
+from q2_linda.engine.results.result import LindaResult
 from q2_linda.storage import tsv
 from q2_linda.storage.manifest import MANIFEST, check_files, damaged, write_json, write_manifest
 from q2_linda.storage.model import describe_model, restore_model

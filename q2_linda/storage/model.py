@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any, TypeVar
 
-from q2_linda.engine.comparisons import Comparison
-from q2_linda.engine.design import Coefficient, Design, Part, Variable
+from q2_linda.engine.design.coding import Coefficient, Design, Part, Variable
+from q2_linda.engine.design.comparisons import Comparison
 from q2_linda.engine.errors import Caveat
 from q2_linda.engine.options import Options
-from q2_linda.engine.result import LindaResult
-from q2_linda.engine.zeros import Preparation
+from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.study.zeros import Preparation
 
 Record = TypeVar("Record")
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from q2_linda.engine.options import Options
-from q2_linda.engine.study import prepare_study
+from q2_linda.engine.study.prepare import prepare_study
 
 NUMBERS = ["log2fc", "se", "ci_lower", "ci_upper", "df", "p_value", "q_value"]
 

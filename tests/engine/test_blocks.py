@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from q2_linda import linda
 from q2_linda.engine import blocks
-from q2_linda.engine.mixed.reml import MixedModel
+from q2_linda.engine.fitting.mixed.reml import MixedModel
 from tests.engine.support import small_study
 
 

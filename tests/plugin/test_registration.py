@@ -59,5 +59,5 @@ print(*set(sys.modules) - before)
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "q2_linda.plugin.actions" in loaded
     heavy = ("scipy", "statsmodels", "matplotlib", "jinja2", "tqdm", "q2_linda.report")
-    heavy += ("q2_linda.simulation", "q2_linda.storage", "q2_linda.engine.mixed")
+    heavy += ("q2_linda.simulation", "q2_linda.storage", "q2_linda.engine.fitting")
     assert [name for name in loaded if name.startswith(heavy)] == []

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from q2_linda.engine.inference import ContrastTests
+from q2_linda.engine.inference.tester import ContrastTests
 
 _NUMBERS = (*ContrastTests._fields, "q_value", "log2fc_uncorrected", "prevalence")
 _SVG = "{http://www.w3.org/2000/svg}"

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from q2_linda.engine.abundances import corrected_abundances
+from q2_linda.engine.results.abundances import corrected_abundances
 from q2_linda.report import write_report
 from q2_linda.report.drawing.fonts import text_width
 from q2_linda.report.figures.style import DOWN, GREY, UP

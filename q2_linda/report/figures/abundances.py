@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.abundances import Abundances
-from q2_linda.engine.comparisons import group_names, short_level
-from q2_linda.engine.design import Design, Variable
+from q2_linda.engine.design.coding import Design, Variable
+from q2_linda.engine.design.comparisons import group_names, short_level
 from q2_linda.engine.errors import join_words
+from q2_linda.engine.results.abundances import Abundances
 from q2_linda.report.drawing.fonts import wrapped
 from q2_linda.report.drawing.marks import INK, MUTED, Drawing, Targets, Text
 from q2_linda.report.drawing.panel import LABEL_SIZE, Panel, padded

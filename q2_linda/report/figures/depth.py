@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.design import Variable
+from q2_linda.engine.design.coding import Variable
 from q2_linda.report.drawing.marks import INK, Drawing, Targets
 from q2_linda.report.drawing.panel import Limits, Panel, Ticks, padded, round_ticks
 from q2_linda.report.figures import samples, style

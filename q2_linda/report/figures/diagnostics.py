@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from q2_linda.engine.bias import bandwidth
+from q2_linda.engine.inference.published.mode import bandwidth
 from q2_linda.report.drawing.marks import INK, MUTED, Boxes, Dots, Drawing, Lines, rectangles
 from q2_linda.report.drawing.panel import Limits, Panel, padded
 from q2_linda.report.figures import style

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from q2_linda.engine.inference import SMALLEST_P
+from q2_linda.engine.fitting.student import SMALLEST_P
 from q2_linda.report.drawing.fonts import text_width
 from q2_linda.report.drawing.marks import INK, MUTED, Dots, Drawing, Lines, Targets, Text, segments
 from q2_linda.report.drawing.panel import Panel

@@ -1,0 +1,1 @@
+"""The table and the metadata: read, checked, filtered and logged."""

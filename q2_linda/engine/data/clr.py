@@ -1,0 +1,90 @@
+"""Replace zeros and take centred log ratios, without ever making the table dense.
+
+Under each rule for zeros, the log of a replaced zero is a number for its feature plus a number
+for its sample. The CLR table is therefore a sparse matrix plus two vectors.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from q2_linda.engine.blocks import reduce_rows, sparse_blocks
+from q2_linda.engine.data.table import sample_totals, with_data
+
+
+@dataclass(frozen=True, eq=False)
+class ClrTable:
+    """Cell (i, s) is `excess[i, s] + feature_offset[i] + loading[i] * sample_offset[s]`."""
+
+    excess: sparse.csr_array
+    feature_offset: np.ndarray
+    sample_offset: np.ndarray
+    loading: np.ndarray | None = None  # 1 for every feature, except in calibrated inference
+
+    @classmethod
+    def from_dense(cls, values: np.ndarray) -> ClrTable:
+        """Wrap any responses, of shape (responses, samples), so that a model can be fitted."""
+        return cls(sparse.csr_array(values), np.zeros(len(values)), np.zeros(values.shape[1]))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.excess.shape
+
+    def dense(self, rows: slice | np.ndarray) -> np.ndarray:
+        block = self.excess[rows].toarray()
+        block += self.feature_offset[rows, None]
+        if self.loading is None:
+            block += self.sample_offset
+        else:
+            block += self.loading[rows, None] * self.sample_offset
+        return block
+
+
+def clr_transform(
+    values: sparse.csr_array, depths: np.ndarray, rule: str, pseudocount: float
+) -> ClrTable:
+    """Base-2 CLR of a (features, samples) table.
+
+    `rule` is `pseudocount`, `imputation`, `half-minimum`, or `none` for a table with no zero.
+    """
+    n_features = values.shape[0]
+    excess = np.empty_like(values.data)
+    zero_log = np.zeros(n_features)
+    log_depths = np.log2(depths)
+    if rule == "imputation":
+        deepest_first = np.argsort(-depths, kind="stable")
+        depth_rank = np.argsort(deepest_first)
+    for rows, cells in sparse_blocks(values):
+        starts = values.indptr[rows.start : rows.stop + 1]
+        block = excess[cells]
+        if rule == "pseudocount":
+            np.add(values.data[cells], pseudocount, out=block)
+            np.log2(block, out=block)
+            block -= np.log2(pseudocount)
+            continue
+        np.log2(values.data[cells], out=block)
+        if rule == "imputation":
+            samples = values.indices[cells].astype(np.intp)
+            block -= log_depths.take(samples)
+            deepest_zero = _first_absent(depth_rank.take(samples), starts)
+            # A feature with no zero may have any offset, since its excess makes up the rest.
+            zero_log[rows] = -log_depths[deepest_first.take(deepest_zero, mode="clip")]
+        else:
+            zero_log[rows] = reduce_rows(np.minimum, block, starts) - 1
+        block -= np.repeat(zero_log[rows], np.diff(starts))
+    # What a whole sample shares, such as its log depth, cancels in the ratio.
+    matrix = with_data(values, excess)
+    return ClrTable(matrix, zero_log - zero_log.mean(), -sample_totals(matrix) / n_features)
+
+
+def _first_absent(ranks: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """For each row, the smallest rank that is not among those of its stored cells."""
+    lengths = np.diff(starts)
+    width = int(lengths.max()) + 2  # a row of k cells lacks one of the ranks 0 to k
+    row_starts = np.arange(len(lengths)) * width
+    present = np.zeros((len(lengths), width), dtype=bool)
+    present.ravel()[np.repeat(row_starts, lengths) + np.minimum(ranks, width - 1)] = True
+    return present.argmin(axis=1)

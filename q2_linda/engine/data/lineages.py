@@ -1,0 +1,73 @@
+"""Read a taxonomy, and take its lineages apart."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+
+from q2_linda.engine.errors import LindaError, listing
+from q2_linda.engine.labels import as_labels
+
+_PREFIX = re.compile(r"(?:D_(\d+)|(sk|[rdkpcofgst]))__")
+_RANKS = "kpcofgs"
+_ROOTS = ("bacteria", "archaea", "eukaryota", "eukarya", "fungi", "root", "unassigned")
+_UNINFORMATIVE = re.compile(
+    r"^(na|nan|none|null|other|root|sp\.?|bacterium|human gut|mouse gut|ambiguous taxa)?$"
+    r"|\b(uncultured|unidentified|unclassified|unassigned|unknown|metagenome|incertae sedis)\b"
+    r"| (sp\.?|bacterium)$",
+    re.IGNORECASE,
+)
+# mothur writes its confidence after each name.
+_CONFIDENCE = re.compile(r"\(\d{1,3}\)$")
+# GTDB splits a genus as Blautia_A, and Greengenes2 as Blautia_A_141781.
+_UNDERSCORE = re.compile(r"_(?![A-Z]{1,2}(?:_\d+)?(?:[ _]|$))(?<!_[A-Z]_)")
+
+
+def read_taxonomy(taxonomy: Any) -> dict[str, str]:
+    if taxonomy is None:
+        return {}
+    if isinstance(taxonomy, pd.DataFrame) and "Taxon" in taxonomy.columns:
+        taxonomy = taxonomy["Taxon"]
+    if not isinstance(taxonomy, pd.Series):
+        raise LindaError(
+            "taxonomy must be a pandas Series of lineages, or a DataFrame with one column named "
+            '"Taxon", indexed by feature ID.'
+        )
+    taxonomy = taxonomy.dropna()
+    pairs = dict.fromkeys(zip(as_labels(taxonomy.index), map(str, taxonomy)))
+    if repeated := [i for i, count in Counter(i for i, _ in pairs).items() if count > 1]:
+        raise LindaError(
+            f"The taxonomy gives different lineages for the same feature: {listing(repeated)}. "
+            "Keep one row for each."
+        )
+    return dict(pairs.keys())
+
+
+def is_lineage(text: str) -> bool:
+    if _PREFIX.match(text):
+        return True
+    return ";" in text and text.split(";", 1)[0].strip().casefold() in _ROOTS
+
+
+def split_lineage(lineage: str) -> list[tuple[str, str]]:
+    """The rank and the name of each part, from the root down."""
+    parts = re.split(r";|\|(?=[a-z]__)", lineage.strip().rstrip(";"))
+    return [_rank(part.strip(), place) for place, part in enumerate(parts)]
+
+
+def is_informative(name: str) -> bool:
+    """Whether a name says more than "unclassified" does."""
+    return not _UNINFORMATIVE.search(name)
+
+
+def _rank(part: str, place: int) -> tuple[str, str]:
+    """The rank's letter, or "" if it is not known, and the name."""
+    prefix = _PREFIX.match(part)
+    name = _CONFIDENCE.sub("", part[prefix.end() :] if prefix else part)
+    if prefix and prefix[1]:
+        place = int(prefix[1])
+    rank = (prefix and prefix[2]) or _RANKS[place : place + 1]
+    return rank, _UNDERSCORE.sub(" ", name.strip("_")).strip()

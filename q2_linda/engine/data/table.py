@@ -1,0 +1,148 @@
+"""Read a feature table, in any of the accepted forms, into one checked sparse matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from q2_linda.engine.blocks import BLOCK_CELLS
+from q2_linda.engine.errors import LindaError, listing, quote
+from q2_linda.engine.labels import as_labels
+
+# No sum of values below this overflows.
+_LARGEST_VALUE = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Features as rows and samples as columns. Only positive values are stored.
+
+    `values` may share memory with the caller's table, so nothing ever writes to it.
+    """
+
+    values: sparse.csr_array
+    feature_ids: pd.Index
+    sample_ids: pd.Index
+
+    def count_fractional(self) -> int:
+        data = self.values.data
+        pieces = (data[i : i + BLOCK_CELLS] for i in range(0, len(data), BLOCK_CELLS))
+        return sum(int(np.count_nonzero(np.rint(piece) != piece)) for piece in pieces)
+
+
+def sample_totals(values: sparse.csr_array) -> np.ndarray:
+    return values.T @ np.ones(values.shape[0])
+
+
+def with_data(values: sparse.csr_array, data: np.ndarray) -> sparse.csr_array:
+    """The same cells with other values."""
+    return sparse.csr_array((data, values.indices, values.indptr), shape=values.shape)
+
+
+def stack_rows(pieces: Sequence[Any]) -> sparse.csr_array:
+    # SciPy 1.10 stacks arrays into a matrix.
+    return sparse.csr_array(sparse.vstack(pieces, format="csr"))
+
+
+def without_zeros(values: sparse.csr_array) -> sparse.csr_array:
+    if values.data.all():
+        return values
+    values = values.copy()
+    values.eliminate_zeros()
+    return values
+
+
+def read_table(table: Any) -> Table:
+    if isinstance(table, pd.DataFrame):
+        features, samples = _ids(table.columns, "feature"), _ids(table.index, "sample")
+        values = _frame_values(table)
+    elif hasattr(table, "matrix_data"):
+        features = _ids(table.ids("observation").tolist(), "feature")
+        samples = _ids(table.ids("sample").tolist(), "sample")
+        values = sparse.csr_array(table.matrix_data, dtype=float)
+    else:
+        raise LindaError(
+            "The table must be a biom.Table, or a pandas DataFrame with samples as rows, not "
+            f"{type(table).__name__}."
+        )
+    data = values.data
+    smallest, largest = data.min(initial=1.0), data.max(initial=0.0)
+    if not (smallest >= 0 and largest < _LARGEST_VALUE):
+        cell = int(np.argmin((data >= 0) & (data < _LARGEST_VALUE)))
+        feature = features[np.searchsorted(values.indptr, cell, side="right") - 1]
+        raise _bad_value(data[cell], feature, samples[values.indices[cell]])
+    return Table(values if smallest > 0 else without_zeros(values), features, samples)
+
+
+def _ids(given: Any, kind: str) -> pd.Index:
+    ids = pd.Index(as_labels(given), dtype=object, name=f"{kind}_id")
+    if ids.empty:
+        raise LindaError(f"The table has no {kind}s. Check the steps that made or filtered it.")
+    if not ids.is_unique:
+        raise LindaError(
+            f"The table repeats the {kind} ID {listing(ids[ids.duplicated()].unique())}. Give "
+            f"each {kind} an ID of its own, or add the repeats together."
+        )
+    return ids
+
+
+def _bad_value(value: float, feature: str, sample: str) -> LindaError:
+    if np.isnan(value):
+        what, cure = "a missing value (NaN)", "Write 0 where a feature was not seen."
+    elif value < 0:
+        what, cure = f"a negative value ({value:g})", "Give the table from before that step."
+    else:
+        what, cure = f"an infinite or huge value ({value:g})", "Check the step that made the table."
+    return LindaError(
+        f"The table has {what} for feature {quote(feature)} in sample {quote(sample)}. LinDA needs "
+        f"raw counts or proportions, not CLR or other log-transformed values. {cure}"
+    )
+
+
+def _frame_values(frame: pd.DataFrame) -> sparse.csr_array:
+    """Convert a few features at a time, so that a sparse frame is never dense all at once."""
+    dtypes = frame.dtypes.tolist()
+    if all(isinstance(d, pd.SparseDtype) and d.subtype.kind in "iufb" for d in dtypes) and all(
+        d.fill_value == 0 for d in dtypes
+    ):
+        return sparse.csr_array(frame.sparse.to_coo().T, dtype=float)
+    step = max(1, 64 * BLOCK_CELLS // len(frame))
+    pieces = [
+        _compress(_numbers(frame.iloc[:, start : start + step]).T)
+        for start in range(0, frame.shape[1], step)
+    ]
+    return pieces[0] if len(pieces) == 1 else stack_rows(pieces)
+
+
+def _compress(dense: np.ndarray) -> sparse.csr_array:
+    # Several times faster than scipy's route through COO.
+    stored = np.ascontiguousarray(dense != 0)
+    indptr = np.concatenate([[0], np.cumsum(np.count_nonzero(stored, axis=1))])
+    cells = np.flatnonzero(stored)
+    data = dense.ravel()[cells].astype(float, copy=False)
+    # A block has few cells, and sparse arrays keep the width of the indices that they are given.
+    columns, starts = (cells % dense.shape[1]).astype(np.int32), indptr.astype(np.int32)
+    return sparse.csr_array((data, columns, starts), shape=dense.shape)
+
+
+def _numbers(frame: pd.DataFrame) -> np.ndarray:
+    if all(isinstance(d, np.dtype) and d.kind in "iufb" for d in set(frame.dtypes)):
+        return frame.to_numpy()
+    columns = []
+    for feature, column in frame.items():
+        cells = np.array(column.to_numpy(dtype=object))
+        cells[pd.isna(cells)] = np.nan
+        try:
+            columns.append(cells.astype(float))
+        except (TypeError, ValueError, OverflowError) as error:
+            raise LindaError(
+                f"The table's column {quote(feature)} holds something other than numbers "
+                f"({error}). Keep only counts or proportions in the table, with the sample IDs as "
+                "its index and any taxonomy or metadata apart."
+            ) from None
+    return np.column_stack(columns)

@@ -1,0 +1,1 @@
+"""Metadata columns as a model's columns, and what each comparison means."""

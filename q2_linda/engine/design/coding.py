@@ -1,0 +1,147 @@
+"""The frozen specification of a model's fixed effects, and the matrix columns it stands for."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from q2_linda.engine.formula.parser import Operand, Term, term_label
+
+INTERCEPT = "(Intercept)"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A metadata column as the model sees it: a factor, or `(value - center) / scale`."""
+
+    column: str
+    function: str = ""  # "", "factor" or "log"
+    levels: tuple[str, ...] = ()  # the reference first; empty for a number
+    center: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def operand(self) -> Operand:
+        return Operand(self.column, self.function)
+
+    @property
+    def name(self) -> str:
+        """The name in coefficients: `visit` for `factor(visit)`, and `log(age)` for itself."""
+        return self.column if self.levels else self.operand.label
+
+
+@dataclass(frozen=True)
+class Part:
+    """One factor of a column of the design matrix: a number, or the indicator of a level."""
+
+    variable: Variable
+    level: str | None = None
+    #: False where the term has a column for every level, so that the level is not compared with
+    #: the reference but says where the rest of the term applies, as `a` does in `a/b`.
+    compared: bool = True
+
+    @property
+    def name(self) -> str:
+        return self.variable.name if self.level is None else f"{self.variable.name}::{self.level}"
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    term: str
+    parts: tuple[Part, ...]
+
+    @property
+    def name(self) -> str:
+        return " & ".join(part.name for part in self.parts) or INTERCEPT
+
+    @property
+    def variables(self) -> list[Variable]:
+        return [part.variable for part in self.parts]
+
+
+@dataclass(frozen=True)
+class Design:
+    formula: str
+    coefficients: tuple[Coefficient, ...]  # the intercept first
+    random_terms: tuple[str, ...] = ()  # as labels, such as "(1 + month | infant)"
+    groupings: tuple[str, ...] = ()  # their grouping factors, such as "infant"
+
+    @property
+    def names(self) -> list[str]:
+        return [coefficient.name for coefficient in self.coefficients]
+
+    @property
+    def variables(self) -> list[Variable]:
+        return list(dict.fromkeys(v for c in self.coefficients for v in c.variables))
+
+    @property
+    def factors(self) -> list[Variable]:
+        return [variable for variable in self.variables if variable.levels]
+
+    def interacting(self, variables: Sequence[Variable]) -> list[Variable]:
+        """The other variables that share a term with all of `variables`."""
+        terms = {c.term: c.variables for c in self.coefficients}.values()
+        sharing = (v for term in terms if all(v in term for v in variables) for v in term)
+        return [v for v in dict.fromkeys(sharing) if v not in variables]
+
+
+#: For each variable, its values as the model sees them: level numbers, or scaled numbers.
+Values = Mapping[Operand, np.ndarray]
+
+
+def code_terms(
+    terms: Sequence[Term], variables: Mapping[Operand, Variable], intercept: bool
+) -> list[list[list[Part]]]:
+    """For each term and each of its variables, the parts that it may contribute.
+
+    This is R's treatment coding: a factor leaves out its reference level if the term without that
+    factor is in the model too.
+    """
+    present = {frozenset(term) for term in terms}
+    coded = []
+    for term in terms:
+        choices = []
+        for operand in term:
+            variable = variables[operand]
+            margin = frozenset(term) - {operand}
+            compared = margin in present if margin else intercept
+            if not variable.levels:
+                choices.append([Part(variable)])
+                continue
+            levels = variable.levels[1:] if compared else variable.levels
+            choices.append([Part(variable, level, compared) for level in levels])
+            intercept = intercept or not margin  # a column for every level spans the intercept
+        coded.append(choices)
+    return coded
+
+
+def count_coefficients(coded: list[list[list[Part]]]) -> int:
+    return sum(math.prod(map(len, choices)) for choices in coded)
+
+
+def expand_terms(
+    terms: Sequence[Term], coded: list[list[list[Part]]], intercept: bool
+) -> tuple[Coefficient, ...]:
+    coefficients = [Coefficient(INTERCEPT, ())] if intercept else []
+    for term, choices in zip(terms, coded):
+        # As in R, the levels of the first variable change fastest.
+        for parts in itertools.product(*reversed(choices)):
+            coefficients.append(Coefficient(term_label(term), parts[::-1]))
+    return tuple(coefficients)
+
+
+def design_matrix(coefficients: Sequence[Coefficient], values: Values, n: int) -> np.ndarray:
+    """The (samples, coefficients) matrix."""
+    matrix = np.ones((n, len(coefficients)), order="F")
+    for j, coefficient in enumerate(coefficients):
+        for part in coefficient.parts:
+            column = values[part.variable.operand]
+            if part.level is not None:
+                column = column == part.variable.levels.index(part.level)
+            with np.errstate(over="ignore", invalid="ignore"):  # refused by the caller's checks
+                matrix[:, j] *= column
+    return matrix

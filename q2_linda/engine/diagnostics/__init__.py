@@ -1,0 +1,1 @@
+"""Every warning, in files named for what they judge."""

@@ -1,0 +1,45 @@
+"""Warnings about the table's values and its sequencing depths."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from q2_linda.engine.diagnostics.advice import try_calibrated
+from q2_linda.engine.errors import Caveat, count_of, join_words, quote
+from q2_linda.engine.study.prepare import Study
+
+_DEPTH_P = 0.01
+_SHALLOW_DEPTH = 1000
+
+
+def table_caveats(study: Study, depth_p: np.ndarray) -> Iterator[Caveat]:
+    if not study.counts:
+        yield from study.type_caveats
+        return
+    table = study.filtered
+    if not study.whole:
+        rounded = " Winsorization rounded them." if study.options.winsor_quantile < 1 else ""
+        yield Caveat(
+            "fractional-counts",
+            f"The table has fractional values, but data_type says that they are counts.{rounded} "
+            'If they are not numbers of reads, set data_type to "proportions".',
+        )
+    tests = zip(study.model.design.names[1:], depth_p)
+    if tied := [f"{quote(name)} (p = {p:.2g})" for name, p in tests if p <= _DEPTH_P]:
+        but = "" if study.whole else "while the counts are fractional"
+        yield Caveat(
+            "depth-confounded",
+            f"Sequencing depth, before any filtering, is associated with {join_words(tied, 5)}. "
+            "Rare features are seen more often in deeper samples, which can pass for a difference "
+            "in abundance." + try_calibrated(study, but),
+        )
+    depths = table.input_depths[table.samples.kept]
+    if shallow := int((depths < _SHALLOW_DEPTH).sum()):
+        yield Caveat(
+            "shallow-samples",
+            f"The analysis includes {count_of(shallow, 'shallow sample')} of fewer than "
+            f"{_SHALLOW_DEPTH:,} reads (the shallowest has {depths.min():,.0f}). Their log ratios "
+            "are noisy; min_depth leaves such samples out.",
+        )

@@ -1,0 +1,52 @@
+"""Warnings about the fixed terms: the sizes of groups, and centred interactions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from q2_linda.engine.design.comparisons import at_baseline
+from q2_linda.engine.diagnostics.advice import try_calibrated
+from q2_linda.engine.errors import Caveat, count_of, quote
+from q2_linda.engine.study.prepare import Study
+
+_SMALL_GROUP = 5
+_UNEQUAL_RATIO = 4
+
+
+def group_sizes(study: Study) -> Iterator[Caveat]:
+    for factor in study.model.design.factors:
+        sizes = np.bincount(study.model.values[factor.operand])
+        smallest, largest = (
+            f"{quote(factor.levels[i])} has {count_of(int(sizes[i]), 'sample')}"
+            for i in (sizes.argmin(), sizes.argmax())
+        )
+        if sizes.min() < _SMALL_GROUP:
+            yield Caveat(
+                "small-group",
+                f"{quote(factor.column)} has a very small group: {smallest}. Its estimates rest on "
+                "few samples, and one odd sample can make a discovery.",
+            )
+        if sizes.max() >= _UNEQUAL_RATIO * sizes.min():
+            yield Caveat(
+                "unequal-groups",
+                f"The groups of {quote(factor.column)} are very unequal: {smallest} and {largest}. "
+                "With the published method, rare features then give more false discoveries than "
+                "the q-values promise." + try_calibrated(study),
+            )
+
+
+def centring_caveats(study: Study) -> Iterator[Caveat]:
+    """Without its lower-order term, an interaction depends on where a number has its zero."""
+    terms = {frozenset(c.variables): c.term for c in study.model.design.coefficients}
+    for variables, term in terms.items():
+        for number in sorted(variables, key=lambda variable: variable.name):
+            if number.center and variables - {number} not in terms:
+                lower = ":".join(sorted(v.operand.label for v in variables - {number}))
+                yield Caveat(
+                    "centred-interaction",
+                    f"The formula has {quote(term)} but not {quote(lower)}, so it assumes that "
+                    f"{quote(lower)} has no effect where {at_baseline(number)}. Add that term, or "
+                    f"turn standardize off to assume this where {number.name} is 0.",
+                )

@@ -1,0 +1,27 @@
+"""Gather the warnings that need no test of any feature."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from q2_linda.engine.diagnostics.columns import column_caveats
+from q2_linda.engine.diagnostics.depth import table_caveats
+from q2_linda.engine.diagnostics.features import feature_caveats
+from q2_linda.engine.diagnostics.fixed_terms import centring_caveats, group_sizes
+from q2_linda.engine.diagnostics.random_terms import random_caveats
+from q2_linda.engine.diagnostics.samples import dropped_samples
+from q2_linda.engine.errors import Caveat
+from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.study.prepare import Study
+
+
+def study_caveats(study: Study, fitted: Fitted, input_depth_p: np.ndarray) -> list[Caveat]:
+    return [
+        *dropped_samples(study),
+        *column_caveats(study),
+        *group_sizes(study),
+        *centring_caveats(study),
+        *table_caveats(study, input_depth_p),
+        *feature_caveats(study, fitted),
+        *random_caveats(study, fitted),
+    ]

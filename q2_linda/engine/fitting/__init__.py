@@ -1,0 +1,1 @@
+"""Fit one model to every feature, by least squares or REML."""

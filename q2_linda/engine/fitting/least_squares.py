@@ -1,0 +1,59 @@
+"""Least squares for every feature at once, at a cost that follows the nonzero cells."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, reduce_rows, sparse_blocks
+from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.fitting.stored import NO_VARIATION, Fit, Fitted
+
+# Below this share of the sums that it is the difference of, a sum of squares is recomputed.
+_CANCELLATION = 1e-5
+# A residual standard deviation below this many log2 units is rounding error.
+_ROUNDING_SD = 1e-10
+
+
+def has_no_variation(rss: np.ndarray, n_samples: int) -> np.ndarray:
+    return rss <= n_samples * _ROUNDING_SD**2
+
+
+def fit_least_squares(clr: ClrTable, basis: np.ndarray, to_coefficients: np.ndarray) -> Fitted:
+    """Fit each row of `clr`.
+
+    Parameters
+    ----------
+    basis : (samples, p)
+        Q of the design matrix X = QR, whose first column is the intercept.
+    to_coefficients : (p, p)
+        The inverse of R.
+    """
+    n, p = basis.shape
+    excess = clr.excess
+    offset_fit = clr.sample_offset @ basis
+    offset_residual = clr.sample_offset - basis @ offset_fit
+    products = excess @ np.column_stack([basis, offset_residual])
+    loading = np.ones(len(products)) if clr.loading is None else clr.loading
+    projected, cross = products[:, :p], loading * products[:, p]
+
+    squares = np.square(loading) * (offset_residual @ offset_residual)
+    for rows, cells in sparse_blocks(excess):
+        starts = excess.indptr[rows.start : rows.stop + 1]
+        squares[rows] += reduce_rows(np.add, np.square(excess.data[cells]), starts)
+    rss = squares + 2 * cross - np.square(projected).sum(axis=1)
+    doubtful = np.flatnonzero(rss <= _CANCELLATION * squares)
+    for block in even_blocks(len(doubtful), BLOCK_CELLS // n):
+        dense = clr.dense(doubtful[block])
+        rss[doubtful[block]] = np.square(dense - (dense @ basis) @ basis.T).sum(axis=1)
+
+    estimates = (projected + np.outer(loading, offset_fit)) @ to_coefficients.T
+    estimates[:, 0] += clr.feature_offset
+    ok = ~has_no_variation(rss, n)
+    fit = Fit(
+        estimates=estimates[ok],
+        scale=rss[ok] / (n - p),
+        covariance=(to_coefficients @ to_coefficients.T)[None],
+        df_terms=np.zeros((int(ok.sum()), 0, p, p)),
+        residual_df=float(n - p),
+    )
+    return Fitted(fit, np.where(ok, "", NO_VARIATION).astype(object), {})

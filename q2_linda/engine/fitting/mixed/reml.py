@@ -1,0 +1,146 @@
+"""Fit a mixed model to every feature, with Satterthwaite's degrees of freedom."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from q2_linda.engine.blocks import even_blocks, map_blocks
+from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.fitting.least_squares import has_no_variation
+from q2_linda.engine.fitting.mixed.criterion import Evaluation
+from q2_linda.engine.fitting.mixed.effects import RandomEffects
+from q2_linda.engine.fitting.mixed.parameters import Parameters
+from q2_linda.engine.fitting.mixed.search import LARGEST_ROOT, Search, has_levelled_off
+from q2_linda.engine.fitting.mixed.stacks import product
+from q2_linda.engine.fitting.mixed.structure import Moments, Structure, check_memory, split_terms
+from q2_linda.engine.fitting.stored import NO_VARIATION, Fit, Fitted
+
+NO_RESIDUAL = "a failed mixed fit, with no variation left within the groups"
+NOT_CONVERGED = "a mixed fit that did not converge"
+
+# lmerTest leaves out the directions in which the criterion's curvature is below this.
+_FLAT = 1e-8
+# Blocks are large enough to hide the interpreter's overhead, and small enough for Ctrl-C.
+_SEARCH_CELLS = 2**22
+_DENSE_CELLS = 2**19
+
+
+class _Block(NamedTuple):
+    estimates: np.ndarray
+    scale: np.ndarray
+    covariance: np.ndarray
+    df_terms: np.ndarray
+    roots: np.ndarray
+    criterion: np.ndarray
+    constant: np.ndarray
+    converged: np.ndarray
+    singular: np.ndarray
+
+
+class MixedModel:
+    """`basis` and `to_coefficients` are Q and the inverse of R, for the fixed effects X = QR."""
+
+    def __init__(
+        self, terms: Sequence[RandomEffects], basis: np.ndarray, to_coefficients: np.ndarray
+    ) -> None:
+        self.basis, self.to_coefficients = basis, to_coefficients
+        blocked, crossed = split_terms(terms, basis.shape[1])
+        self.structure = Structure(blocked, crossed, basis)
+        self.parameters = Parameters([*blocked, *crossed])
+        self.search = Search(self.structure, self.parameters)
+
+    def fit(self, clr: ClrTable, threads: int = 1) -> Fitted:
+        structure, d = self.structure, self.parameters.size
+        n_features = clr.shape[0]
+        check_memory(n_features * (1 + d) * structure.p**2, "the covariances of its estimates")
+        cells = (structure.entries + len(self.search.roots) // 4) * structure.w
+        cells += (2 + d) * (3 * structure.entries + 2 * structure.w**2) + structure.n // 4
+        blocks = even_blocks(n_features, _SEARCH_CELLS // cells)
+        done = map_blocks(lambda rows: self._fit_block(clr, rows), blocks, threads)
+        fits = _Block(*map(np.concatenate, zip(*done)))
+
+        failures = np.full(n_features, "", dtype=object)
+        failures[~fits.converged] = NOT_CONVERGED
+        unbounded = np.abs(fits.roots).max(axis=1) > LARGEST_ROOT / 2
+        failures[unbounded & ~fits.converged] = NO_RESIDUAL
+        failures[fits.constant] = NO_VARIATION
+        ok = failures == ""
+        numbers = {"reml_criterion": fits.criterion, **dict(self._components(fits))}
+        diagnostics = {
+            "singular": fits.singular & ok,
+            "converged": ok,
+            **{name: np.where(ok, values, np.nan) for name, values in numbers.items()},
+        }
+        fit = Fit(
+            fits.estimates[ok],
+            fits.scale[ok],
+            fits.covariance[ok],
+            fits.df_terms[ok],
+            float(structure.n - structure.p),
+        )
+        return Fitted(fit, failures, diagnostics)
+
+    def summarise(self, clr: ClrTable, rows: slice) -> tuple[np.ndarray, Moments, np.ndarray]:
+        """Least-squares effects on the basis, their residuals' moments, and which have none.
+
+        REML gives residuals the same variances as the response, with far less cancellation.
+        """
+        n = self.structure.n
+        effects, moments, constant = [], [], []
+        for part in even_blocks(rows.stop - rows.start, _DENSE_CELLS // n):
+            y = clr.dense(slice(rows.start + part.start, rows.start + part.stop))
+            effects.append(y @ self.basis)
+            y -= effects[-1] @ self.basis.T
+            constant.append(has_no_variation(np.einsum("fs,fs->f", y, y), n))
+            moments.append(self.structure.moments(np.ascontiguousarray(y.T)))
+        joined = Moments(*(np.concatenate(arrays, axis=-1) for arrays in zip(*moments)))
+        return np.concatenate(effects), joined, np.concatenate(constant)
+
+    def _fit_block(self, clr: ClrTable, rows: slice) -> _Block:
+        structure, parameters, back = self.structure, self.parameters, self.to_coefficients
+        effects, moments, constant = self.summarise(clr, rows)
+        moments.rest_yy[constant] = 1  # a harmless stand-in; the fit is discarded
+        roots, converged = self.search.minimise(moments)
+        optimum = Evaluation(structure, parameters.phi(roots), moments)
+        p = structure.p
+        covariance = optimum.weighting.k[:, :p, :p]
+
+        # lmerTest's g'Ag runs over the covariance parameters and sigma. Eliminating sigma leaves
+        # 1 / (n - p), plus the same form in the profiled criterion and the profiled variance. At
+        # an optimum it is the same for any parameters, so ours stand in for lme4's.
+        gradient, hessian, log_rss = optimum.derivatives()
+        hessian = parameters.in_root(roots, gradient, hessian)[1]
+        curvature, directions = np.linalg.eigh(hessian)
+        curved = curvature * (1 + np.square(roots).sum(axis=1, keepdims=True)) > _FLAT
+        directions *= (curved / np.sqrt(np.where(curved, curvature, 1)))[:, None]
+        slopes = optimum.covariance_gradient() + log_rss[:, :, None, None] * covariance[:, None]
+        df_terms = np.einsum(
+            "fjk,fjab->fkab", product(parameters.jacobian(roots), directions), slopes
+        )
+
+        return _Block(
+            estimates=(effects + optimum.solution[:, :p]) @ back.T,
+            scale=optimum.rss / (structure.n - p),
+            covariance=product(back, covariance, back.T),
+            df_terms=product(back, df_terms, back.T),
+            roots=roots,
+            # The criterion depends on the units of X, and lme4 reports it in those.
+            criterion=optimum.value - 2 * np.log(np.diag(back)).sum(),
+            constant=constant,
+            converged=converged,
+            singular=parameters.is_singular(roots) | has_levelled_off(roots, hessian),
+        )
+
+    def _components(self, fits: _Block) -> Iterator[tuple[str, np.ndarray]]:
+        """The variances and covariances, named as columns of `LindaResult.features`."""
+        for term, roots in zip(self.parameters.terms, self.parameters.matrices(fits.roots)):
+            factor = term.to_original @ roots
+            covariance = fits.scale[:, None, None] * (factor @ factor.swapaxes(1, 2))
+            for a, name in enumerate(term.names):
+                yield f"var({name} | {term.group})", covariance[:, a, a]
+                for b, other in enumerate(term.names[:a]):
+                    yield f"cov({other}, {name} | {term.group})", covariance[:, a, b]
+        yield "var(residual)", fits.scale

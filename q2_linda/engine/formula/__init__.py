@@ -1,0 +1,1 @@
+"""Text in, terms out. A formula is parsed, and never evaluated."""

@@ -1,0 +1,1 @@
+"""`LindaResult`, its tables, and the abundances behind it."""

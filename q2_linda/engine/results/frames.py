@@ -1,0 +1,97 @@
+"""Lay tests and accounts out as the result's tables."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from q2_linda.engine.design.coding import Design
+from q2_linda.engine.design.comparisons import Comparison
+from q2_linda.engine.diagnostics.absent_groups import absent_groups
+from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.inference.adjustment import adjust
+from q2_linda.engine.inference.tester import JointTests, Tester
+from q2_linda.engine.options import Options
+from q2_linda.engine.study.prepare import Study
+
+
+def coefficient_table(
+    tester: Tester, feature_ids: pd.Index, comparisons: Sequence[Comparison], options: Options
+) -> tuple[pd.DataFrame, tuple[Comparison, ...]]:
+    """A row for each comparison and feature, and the comparisons with their bias filled in."""
+    weights = np.array([comparison.weights for comparison in comparisons])
+    tests = tester.contrast_tests(weights)
+    names = np.array([comparison.name for comparison in comparisons], dtype=object)
+    table = {
+        "feature_id": np.tile(feature_ids.to_numpy(), len(names)),
+        "coefficient": np.repeat(names, len(feature_ids)),
+        **{name: values.T.ravel() for name, values in tests._asdict().items() if name != "bias"},
+        "q_value": np.concatenate(
+            [adjust(p_values, options.p_adjust_method) for p_values in tests.p_value.T]
+        ),
+        "log2fc_uncorrected": (weights @ tester.fit.estimates.T).ravel(),
+    }
+    with_bias = (dataclasses.replace(c, bias=float(b)) for c, b in zip(comparisons, tests.bias))
+    return pd.DataFrame(table), tuple(with_bias)
+
+
+def joint_table(
+    tester: Tester, feature_ids: pd.Index, hypotheses: Mapping[str, np.ndarray], options: Options
+) -> pd.DataFrame:
+    """A row for each feature and each named matrix of weights."""
+    tests = [tester.joint_tests(weights) for weights in hypotheses.values()]
+    columns = {name: [getattr(test, name) for test in tests] for name in JointTests._fields}
+    columns["q_value"] = [adjust(test.p_value, options.p_adjust_method) for test in tests]
+    table = {
+        "feature_id": np.tile(feature_ids.to_numpy(), len(tests)),
+        "term": np.repeat(np.array(list(hypotheses), dtype=object), len(feature_ids)),
+        **{name: np.concatenate([np.zeros(0), *pieces]) for name, pieces in columns.items()},
+    }
+    table["df_num"] = table["df_num"].astype(np.int64)
+    return pd.DataFrame(table)
+
+
+def term_hypotheses(design: Design) -> dict[str, np.ndarray]:
+    """For each term of two or more coefficients, the weights that pick them out."""
+    terms = np.array([coefficient.term for coefficient in design.coefficients], dtype=object)
+    identity = np.eye(len(terms))
+    picked = {term: identity[terms == term] for term in dict.fromkeys(terms[1:])}
+    return {term: weights for term, weights in picked.items() if len(weights) > 1}
+
+
+def sample_table(study: Study) -> pd.DataFrame:
+    samples = study.filtered.samples
+    table = {
+        "used": samples.reasons == "",
+        "reason": samples.reasons,
+        "depth": study.filtered.input_depths,
+    }
+    return pd.DataFrame(table, index=samples.ids)
+
+
+def feature_table(study: Study, fitted: Fitted, fitted_rows: np.ndarray) -> pd.DataFrame:
+    """`fitted_rows` are the places, in the input, of the features that reached the fit."""
+    features = study.filtered.features
+    size = len(features.ids)
+    intercepts = fitted.fit.estimates[:, 0]
+    abundance = np.exp2(intercepts - intercepts.max())
+    base_mean = np.full(size, np.nan)
+    base_mean[features.kept] = 1e6 * abundance / abundance.sum()
+    absent_in = np.full(size, "", dtype=object)
+    absent_in[fitted_rows] = absent_groups(study)
+    table = {
+        "tested": features.reasons == "",
+        "reason": features.reasons,
+        "prevalence": study.filtered.prevalence,
+        "base_mean": base_mean,
+        "absent_in": absent_in,
+    }
+    place = np.full(size, -1)
+    place[fitted_rows] = np.arange(len(fitted_rows))
+    for name, values in fitted.diagnostics.items():
+        column = pd.array(values, dtype="boolean") if values.dtype == bool else values
+        table[name] = pd.api.extensions.take(column, place, allow_fill=True)
+    return pd.DataFrame(table, index=features.ids)

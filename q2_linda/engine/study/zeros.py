@@ -1,0 +1,103 @@
+"""Choose the rule for zeros, and say why."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.errors import quote
+from q2_linda.engine.fitting.least_squares import fit_least_squares
+from q2_linda.engine.fitting.model import Model
+from q2_linda.engine.fitting.student import SMALLEST_P, two_sided_p
+from q2_linda.engine.study.prepare import Study
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """How the table was read and how its zeros were replaced. The reasons are sentences."""
+
+    data_type: str  # "counts" or "proportions"
+    data_type_reason: str
+    zero_handling: str  # "pseudocount", "imputation", "half-minimum" or "none"
+    zero_handling_reason: str
+    metadata_only_samples: int  # rows of the metadata that are not in the table
+    metadata_digest: str  # tells whether other metadata would give the same design
+
+
+def depth_p_values(model: Model, depths: np.ndarray) -> np.ndarray:
+    """Fit each row of log `depths` on the formula. Gives (rows, coefficients but the intercept)."""
+    log_depths = np.log2(depths)
+    log_depths -= log_depths.mean(axis=1, keepdims=True)
+    weights = np.eye(model.basis.shape[1])[1:]
+    # Where the formula explains the depth exactly, there is no noise to test against: a
+    # coefficient is certain if it is not zero, as none is in a rarefied table.
+    effects = log_depths @ model.basis @ model.to_coefficients[1:].T
+    exact = np.abs(effects) * np.ptp(model.matrix[:, 1:], axis=0) > 1e-8
+    p_values = np.where(exact, SMALLEST_P, 1.0)
+    responses = ClrTable.from_dense(log_depths)
+    # Least squares stands in where a mixed fit fails, as it does if each subject has one depth.
+    attempts = [fit_least_squares(responses, model.basis, model.to_coefficients)]
+    if model.mixed is not None:
+        attempts.append(model.mixed.fit(responses))
+    for fitted in attempts:
+        fit = fitted.fit
+        statistic = fit.estimates[:, 1:] / np.sqrt(fit.variance(weights))
+        p_values[fitted.failures == ""] = two_sided_p(statistic, fit.df(weights))
+    return p_values
+
+
+def plan_preparation(study: Study, depth_p: np.ndarray, metadata_rows: int) -> Preparation:
+    """`depth_p` tests the depth after filtering and winsorization against each coefficient."""
+    data_type = "counts" if study.counts else "proportions"
+    if study.options.data_type != "auto":
+        why = "data_type asked for that"
+    elif study.whole:
+        why = "every value is a whole number"
+    else:
+        why = "it has fractional values"
+    rule, reason = _zero_rule(study, depth_p)
+    return Preparation(
+        data_type,
+        f"The table was analysed as {data_type}, because {why}.",
+        rule,
+        reason,
+        metadata_rows - len(study.filtered.samples.ids),
+        study.metadata_digest(),
+    )
+
+
+def _zero_rule(study: Study, depth_p: np.ndarray) -> tuple[str, str]:
+    options, values = study.options, study.filtered.values
+    added = f"A pseudocount of {options.pseudocount:g} was added to every count"
+    if study.counts and options.inference == "calibrated":
+        return "pseudocount", f"{added}, because calibrated inference allows for depth itself."
+    if values.nnz == values.shape[0] * values.shape[1]:
+        return "none", "The filtered table has no zeros, so nothing was added or imputed."
+    if not study.counts:
+        return "half-minimum", (
+            "Each zero was replaced by half of its feature's smallest positive value, because the "
+            "values are proportions; zero_handling and pseudocount apply only to counts."
+        )
+    rule, why = options.zero_handling, "zero_handling asked for that"
+    if rule == "adaptive":
+        smallest, cut_off = depth_p.min(), options.depth_p_threshold
+        if np.ptp(study.filtered.depths) == 0:
+            rule, why = "pseudocount", "every sample has the same depth"
+        elif smallest <= cut_off:
+            name = quote(study.model.design.names[1 + int(depth_p.argmin())])
+            rule = "imputation"
+            why = (
+                f"the depth left after filtering is associated with {name} "
+                f"(p = {smallest:.2g}, cut-off {cut_off:g})"
+            )
+        else:
+            rule = "pseudocount"
+            why = (
+                "depth is not associated with any coefficient "
+                f"(smallest p = {smallest:.2g}, cut-off {cut_off:g})"
+            )
+    if rule == "imputation":
+        return rule, f"Zeros were imputed in proportion to each sample's depth, because {why}."
+    return rule, f"{added}, because {why}."

@@ -1,0 +1,37 @@
+"""Give an action the engine's options as parameters of its own.
+
+QIIME 2 reads each action's defaults and view types from its signature, and refuses `**options`.
+Its wrappers mishandle `__signature__`, so the function is really built, by the library that
+QIIME 2 builds them with. Only the names declared in this package go into it.
+"""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any, Callable, Optional
+
+from decorator import FunctionMaker
+
+from q2_linda.engine.options import DECLARED
+
+
+def with_options(action: Callable[..., Any]) -> Callable[..., Any]:
+    """Replace the action's `**options` by a parameter for each option."""
+    own = inspect.getfullargspec(action)
+    names = [*own.args, *DECLARED]
+    defaults = {name: None if o.default == () else o.default for name, o in DECLARED.items()}
+    derived = FunctionMaker.create(
+        f"{action.__name__}({', '.join(names)})",
+        f"return action({', '.join(f'{name}={name}' for name in names)})",
+        {"action": action},
+        defaults=(*(own.defaults or ()), *defaults.values()),
+        module=action.__module__,
+        addsource=False,
+    )
+    if own.annotations:  # a pipeline has none, and must get none
+        views = {
+            name: Optional[list[str]] if v is None else type(v) for name, v in defaults.items()
+        }
+        derived.__annotations__ = {**own.annotations, **views}
+        del derived.__annotations__["options"]
+    return derived

@@ -1,0 +1,112 @@
+"""Each part of calibrated inference against scipy, enumeration or simulation."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+from scipy import sparse, stats
+
+from q2_linda.engine.inference.calibrated.centre import find_centre
+from q2_linda.engine.inference.calibrated.skewness import (
+    cluster_matrix,
+    residual_skewness,
+    shrink,
+    stretch,
+    sum_of_cubes,
+    weight_skewness,
+)
+from q2_linda.engine.inference.calibrated.thinning import thinned_logs
+
+
+def binomial_log(count, rate, pseudocount):
+    kept = np.arange(count + 1)
+    chance, logs = stats.binom.pmf(kept, count, rate), np.log(1 + kept / pseudocount)
+    return chance @ logs, chance @ (logs - chance @ logs) ** 2
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero encountered in _binom_pdf")  # scipy 1.10
+@pytest.mark.parametrize("pseudocount", [0.1, 0.5, 2.0])
+@pytest.mark.parametrize("rate", [0.002, 0.1, 0.55, 0.999])
+def test_thinned_logs_are_the_binomial_moments(rate, pseudocount):
+    counts = np.array([300, 1, 20, 2, 21, 7, 37, 199, 201, 9000, 11000])
+    moments = thinned_logs(counts.astype(float), np.full(len(counts), rate), pseudocount)
+    for count, *found in zip(counts, *moments):
+        up, down = (binomial_log(count, rate * np.exp(h), pseudocount)[0] for h in (1e-4, -1e-4))
+        expected = [*binomial_log(count, rate, pseudocount), (up - down) / 2e-4]
+        # Above a mean of 20 a series stands in for the sum. Its error is of order mean^-2 in the
+        # slope, and of order mean^-3 otherwise.
+        mean = count * rate
+        tolerance = 1e-7 if mean <= 20 else np.array([4 / mean**3, 12 / mean**3, 2 / mean**2])
+        assert (np.abs(np.subtract(found, expected)) <= tolerance).all()
+
+
+def test_skewness_is_that_of_the_permutation_distribution():
+    values = np.array([[0, 0, 0, 1, 0, 5, 2.0]])
+    x = np.array([1, 1, 0, 0, 0, 0, 0.5])
+    weights = 3 * (x - x.mean())
+    expected = stats.skew(np.array(list(permutations(values[0]))) @ weights)
+    of_residuals = residual_skewness(
+        sparse.csr_array(values), values.mean(keepdims=True), np.ones((7, 1))
+    )
+    of_weights = weight_skewness(np.array([[2.0]]), [weights[:, None]])
+    assert (of_residuals * of_weights).item() == pytest.approx(expected, rel=1e-10)
+
+
+def test_clusters_of_copies_are_as_skewed_as_one_sample_each():
+    x = np.array([1.0, 0, 0, 0, 0, 0])
+    single = (x - x.mean())[:, None]
+    codes = np.repeat(np.arange(6), 3)
+    within = np.tile([2.0, -1, -1], 6)
+    influence = np.column_stack([single[codes], within])
+    found = weight_skewness(np.eye(2), [influence, cluster_matrix(codes).T @ influence])
+    expected = [
+        [stats.skew(x) / 18**0.5, stats.skew(x) / 6**0.5],
+        [stats.skew(within) / 18**0.5, 0],
+    ]
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("n", [5, 60])
+def test_both_routes_to_a_sum_of_cubes(n):
+    rng = np.random.default_rng(0)
+    left, right = rng.normal(size=(9000, 3)), rng.normal(size=(n, 3))
+    expected = ((left @ right.T) ** 3).sum(axis=1)
+    np.testing.assert_allclose(sum_of_cubes(left, right), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("skewness", [0.05, 0.3, 1.0])
+def test_shrinking_maps_pearson_iii_quantiles_to_normal_ones(skewness):
+    tails = np.array([0.025, 1e-3, 1e-5])
+    found = shrink(stats.pearson3.isf(tails, skewness), np.array(skewness))
+    np.testing.assert_allclose(found, stats.norm.isf(tails), rtol=0.02)
+
+
+def test_shrinking_never_helps_and_can_be_undone():
+    size, skewness = np.meshgrid(np.linspace(0, 40, 161), np.linspace(-2, 12, 57))
+    shrunk = shrink(size, skewness)
+    assert (shrunk <= size).all() and (np.diff(shrunk, axis=1) > 0).all()
+    np.testing.assert_array_equal(shrunk[skewness <= 0], size[skewness <= 0])
+    np.testing.assert_allclose(stretch(shrunk, skewness), size, atol=1e-10)
+
+
+@pytest.mark.parametrize(("m", "rising"), [(50, 0), (300, 0.4)])
+def test_the_centre_is_unbiased_and_knows_its_variance(m, rising):
+    rng = np.random.default_rng(1)
+    errors = []
+    for _ in range(400):
+        loading, se = rng.uniform(0.2, 2, m), rng.uniform(0.1, 0.6, m)
+        estimates = -0.7 * loading + se * (rng.normal(size=m) + 6 * (rng.random(m) < rising))
+        centre = find_centre(estimates, se, loading)
+        errors.append((centre.value + 0.7) / np.sqrt(centre.variance))
+    assert np.mean(errors) == pytest.approx(0, abs=0.15)
+    assert np.std(errors) == pytest.approx(1, abs=0.12)
+
+
+def test_the_centre_is_uncertain_when_every_feature_differs():
+    # With standard errors of 0.001 and true effects of spread 1, the spread sets the error.
+    rng = np.random.default_rng(2)
+    ones = np.ones(500)
+    centres = [find_centre(rng.normal(size=500), ones / 1000, ones) for _ in range(100)]
+    spread = np.std([centre.value for centre in centres])
+    assert spread < 0.3
+    assert 0.5 < np.median([np.sqrt(centre.variance) for centre in centres]) / spread < 2
