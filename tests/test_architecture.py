@@ -9,7 +9,9 @@ import pytest
 PACKAGE = Path(__file__).resolve().parents[1] / "q2_linda"
 # Each may import those before it.
 LAYERS = [
+    "engine.progress",
     *(f"engine.{name}" for name in ("errors", "labels", "limits", "blocks")),
+    "engine.workers",
     *(f"engine.{name}" for name in ("option_kinds", "options", "formula", "data", "design")),
     *(f"engine.{name}" for name in ("fitting", "study", "inference", "diagnostics", "results")),
     "engine.analysis",

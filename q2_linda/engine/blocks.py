@@ -6,22 +6,23 @@ Blocks never depend on the number of threads, so neither do results.
 from __future__ import annotations
 
 import os
-import sys
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import cache
-from typing import IO, Any, Callable, TypeVar
+from typing import Any, Callable, TypeVar
 
 import numpy as np
 from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
+from q2_linda.engine.progress import step
+
 T = TypeVar("T")
 
 #: An array of this many numbers stays in the processor's cache.
 BLOCK_CELLS = 2**16
-_SECONDS_BEFORE_PROGRESS = 1.5
 
 
 def even_blocks(n_rows: int, size: int) -> list[slice]:
@@ -49,45 +50,56 @@ def reduce_rows(reduction: Any, data: np.ndarray, indptr: np.ndarray) -> np.ndar
     return reduced
 
 
+class _BlasLimit:
+    """BLAS has one setting for a whole process, so the last thread to leave restores it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._limiter: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limiter = _thread_pools().limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limiter.restore_original_limits()
+
+
+_BLAS_LIMIT = _BlasLimit()
+
+
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def single_threaded_blas() -> Any:
+def single_threaded_blas() -> _BlasLimit:
     """A context in which `threads` alone decides how many cores are used."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+    return _BLAS_LIMIT
 
 
-def map_blocks(work: Callable[[slice], T], blocks: Sequence[slice], threads: int) -> list[T]:
-    """Apply `work` to each block of features. `threads=0` uses every core."""
-    if len(blocks) == 1:
-        return [work(blocks[0])]
-    from tqdm import tqdm
-
-    with ExitStack() as stack:
+def map_blocks(
+    work: Callable[[slice], T], blocks: Sequence[slice], threads: int, label: str = "fitting"
+) -> list[T]:
+    """Apply `work` to each block of features, in this process. `threads=0` uses every core."""
+    if len(blocks) <= 1:
+        return list(map(work, blocks))
+    with step(label, blocks[-1].stop) as progress, ExitStack() as stack:
         results: Iterable[T] = map(work, blocks)
         if threads != 1:
             pool = ThreadPoolExecutor(min(threads or _usable_cores(), len(blocks)))
             # On Ctrl-C, wait only for the blocks under way.
             stack.callback(pool.shutdown, cancel_futures=True)
             results = pool.map(work, blocks)
-        terminal = _terminal(stack)
-        if terminal is None:
-            return list(results)
-        bar = tqdm(
-            total=blocks[-1].stop,
-            desc="LinDA",
-            unit=" features",
-            file=terminal,
-            delay=_SECONDS_BEFORE_PROGRESS,
-            leave=False,
-        )
-        stack.enter_context(bar)
         done = []
         for block, result in zip(blocks, results):
             done.append(result)
-            bar.update(block.stop - block.start)
+            progress.advance(block.stop - block.start)
         return done
 
 
@@ -95,13 +107,3 @@ def _usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def _terminal(stack: ExitStack) -> IO[str] | None:
-    with suppress(AttributeError, OSError, ValueError):
-        if sys.stderr.isatty():
-            return sys.stderr
-        # Without --verbose, q2cli sends stderr to a log file although a person is waiting.
-        if "q2cli" in sys.modules and os.tcgetpgrp(0) == os.getpgrp():
-            return stack.enter_context(open(os.ttyname(0), "w"))
-    return None

@@ -1,6 +1,5 @@
-"""Blocks of features: threads, progress, interruption and memory."""
+"""Blocks of features: threads, interruption and memory."""
 
-import io
 import threading
 import tracemalloc
 
@@ -12,20 +11,6 @@ from q2_linda import linda
 from q2_linda.engine import blocks
 from q2_linda.engine.fitting.mixed.reml import MixedModel
 from tests.engine.support import small_study
-
-
-class Terminal(io.StringIO):
-    def isatty(self):
-        return True
-
-
-@pytest.mark.parametrize(("stream", "shown"), [(Terminal(), True), (io.StringIO(), False)])
-def test_progress_shows_only_on_a_terminal(monkeypatch, stream, shown):
-    monkeypatch.setattr(blocks, "_SECONDS_BEFORE_PROGRESS", 0)
-    monkeypatch.setattr(blocks.sys, "stderr", stream)
-    monkeypatch.delitem(blocks.sys.modules, "q2cli", raising=False)
-    assert blocks.map_blocks(lambda rows: rows.start, blocks.even_blocks(9, 3), 2) == [0, 3, 6]
-    assert ("0/9" in stream.getvalue()) == shown
 
 
 def test_an_interruption_drops_the_blocks_that_have_not_started():
