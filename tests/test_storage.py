@@ -33,6 +33,12 @@ def assert_same_result(loaded, original):
             assert_frame_equal(ours, theirs, check_exact=True)
         elif isinstance(theirs, pd.Index):
             assert list(ours) == list(theirs)
+        elif field.name == "parts":
+            assert list(ours) == list(theirs)
+            for name, part in theirs.items():
+                assert_same_result(ours[name], part)
+        elif isinstance(theirs, np.ndarray):
+            np.testing.assert_array_equal(ours, theirs)
         elif field.name == "fit":
             np.testing.assert_equal(vars(ours), {**vars(theirs), "extras": dict(theirs.extras)})
         else:
@@ -188,7 +194,7 @@ def edit_json(path, **changes):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 2}, "format version 2, .* Update q2-linda"),
+        ({"format_version": 3}, "format version 3, .* Update q2-linda"),
         ({"format_version": "1"}, "no valid format version"),
         ({"format": "other"}, "not a manifest of LinDA results"),
         ({"files": []}, "does not list the files"),

@@ -42,7 +42,7 @@ class LinDADifferentialsDirectoryFormat(model.DirectoryFormat):
     # The manifest is checked first, so a newer version is named as such whatever files it has.
     manifest = model.File("manifest.json", format=LinDAManifestFormat)
     contents = model.FileCollection(
-        r"model\.json|(coefficients|global-tests|features|samples|fit-[a-z0-9-]+)\.tsv",
+        r"model\.json|[a-z0-9-]+\.tsv",
         format=LinDAContentFormat,
     )
 

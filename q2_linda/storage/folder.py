@@ -1,7 +1,13 @@
-"""Save a result as a folder, and load it again."""
+"""Save a result as a folder, and load it again.
+
+A field of `LindaResult` is stored by the kind of its value: a DataFrame as a table, an array as
+an array, and anything else in `model.json`. A field that a folder lacks takes its default, which
+is how older formats open.
+"""
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import os
 import re
@@ -15,19 +21,16 @@ import pandas as pd
 
 from q2_linda.engine.errors import LindaError
 from q2_linda.engine.fitting.stored import Fit
+from q2_linda.engine.progress import step
 from q2_linda.engine.results.result import LindaResult
 from q2_linda.storage import tsv
 from q2_linda.storage.manifest import MANIFEST, check_files, damaged, write_json, write_manifest
 from q2_linda.storage.model import describe_model, restore_model
 
 MODEL = "model.json"
-#: The tables, and for those with an index the column that holds it.
-_TABLES = {
-    "coefficients": None,
-    "global_tests": None,
-    "features": "feature_id",
-    "samples": "sample_id",
-}
+_TABLES = ("coefficients", "global_tests", "features", "samples", "presence")
+#: The tables that have an index, and the column that holds it.
+_INDEXES = {"features": "feature_id", "samples": "sample_id"}
 
 
 def save(result: LindaResult, folder: str | os.PathLike[str]) -> None:
@@ -36,49 +39,80 @@ def save(result: LindaResult, folder: str | os.PathLike[str]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     if any(folder.iterdir()):
         raise LindaError(f"The folder {folder} is not empty. Save to a new or empty one.")
-    tables = {}
-    for name, id_column in _TABLES.items():
-        frame = getattr(result, name)
-        if id_column:
-            frame = frame.rename_axis(id_column).reset_index()
-        file = f"{name.replace('_', '-')}.tsv"
-        tables[name] = {"file": file, **tsv.write_table(folder / file, frame)}
-    fields = vars(result.fit).copy()
-    extras = fields.pop("extras")
-    layout = {
-        "tables": tables,
-        "fit": _write_arrays(folder, "fit", fields),
-        "extras": _write_arrays(folder, "fit-extra", extras),
-    }
-    write_json(folder / MODEL, {**describe_model(result), "layout": layout})
-    # The manifest comes last, so that an interrupted save is never taken for a whole one.
-    files = [entry["file"] for entries in layout.values() for entry in entries.values()]
-    write_manifest(folder, [MODEL, *files])
+    with step("saving the results"):
+        model = _write_result(result, folder, prefix="")
+        write_json(folder / MODEL, model)
+        # The manifest comes last, so that an interrupted save is never taken for a whole one.
+        write_manifest(folder, [MODEL, *_files(model)])
 
 
 def load(folder: str | os.PathLike[str]) -> LindaResult:
     """Read a saved result. Raises `LindaError` if it is damaged, or of a newer format."""
     with _opened(folder) as saved:
-        tables = {name: saved.table(name) for name in _TABLES}
-        fields = saved.arrays("fit")
-        fields["residual_df"] = float(fields["residual_df"])
-        features = tables["features"]
-        result = LindaResult(
-            **tables,
-            **restore_model(saved.model),
-            fit=Fit(**fields, extras=saved.arrays("extras")),
-            tested_features=features.index[features["tested"].to_numpy()],
-        )
-        _check_shapes(result)
-    return result
+        return saved.result(saved.model)
 
 
 def load_table(folder: str | os.PathLike[str], name: str) -> pd.DataFrame:
-    """Read only `coefficients`, `global_tests`, `features` or `samples` of a saved result."""
+    """Read only `coefficients`, `global_tests`, `features`, `samples` or `presence`."""
     if name not in _TABLES:
         raise LindaError(f"name is {name!r}, but it must be one of {', '.join(_TABLES)}.")
     with _opened(folder) as saved:
-        return saved.table(name)
+        if name == "presence" and name not in saved.model["layout"]["tables"]:
+            raise LindaError("These results have no presence table. Run check on them first.")
+        return saved.table(saved.model, name)
+
+
+def _write_result(result: LindaResult, folder: Path, prefix: str) -> dict[str, Any]:
+    """Write the tables and arrays, under names that start with `prefix`, and give the model."""
+    fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    del fields["tested_features"]  # `features` has them
+    fit, parts = vars(fields.pop("fit")).copy(), fields.pop("parts", {})
+    extras = fit.pop("extras")
+    tables = {name: fields.pop(name) for name in _of_kind(fields, pd.DataFrame)}
+    arrays = {name: fields.pop(name) for name in _of_kind(fields, np.ndarray)}
+    layout = {
+        "tables": {name: _write_table(folder, prefix, name, t) for name, t in tables.items()},
+        "arrays": _write_arrays(folder, f"{prefix}array", arrays),
+        "fit": _write_arrays(folder, f"{prefix}fit", fit),
+        "extras": _write_arrays(folder, f"{prefix}fit-extra", extras),
+    }
+    model = {**describe_model(fields), "layout": layout}
+    if parts:
+        model["parts"] = {
+            name: _write_result(part, folder, f"{prefix}part-{number}-")
+            for number, (name, part) in enumerate(parts.items(), start=1)
+        }
+    return model
+
+
+def _of_kind(fields: Mapping[str, Any], kind: type) -> list[str]:
+    return [name for name, value in fields.items() if isinstance(value, kind)]
+
+
+def _write_table(folder: Path, prefix: str, name: str, frame: pd.DataFrame) -> dict[str, Any]:
+    if name in _INDEXES:
+        frame = frame.rename_axis(_INDEXES[name]).reset_index()
+    file = f"{prefix}{name.replace('_', '-')}.tsv"
+    return {"file": file, **tsv.write_table(folder / file, frame)}
+
+
+def _write_arrays(folder: Path, prefix: str, arrays: Mapping[str, Any]) -> dict[str, Any]:
+    layouts = {}
+    for position, (name, array) in enumerate(arrays.items()):
+        if array is None:
+            continue
+        # A name may hold a user's label, and labels stay out of file names.
+        stem = name.replace("_", "-") if re.fullmatch("[a-z][a-z0-9_]{0,39}", name) else position
+        file = f"{prefix}-{stem}.tsv"
+        layouts[name] = {"file": file, **tsv.write_array(folder / file, np.asarray(array))}
+    return layouts
+
+
+def _files(model: dict[str, Any]) -> Iterator[str]:
+    for entries in model["layout"].values():
+        yield from (entry["file"] for entry in entries.values())
+    for part in model.get("parts", {}).values():
+        yield from _files(part)
 
 
 class _Saved:
@@ -89,16 +123,36 @@ class _Saved:
         self._checked = check_files(folder, checksums=True)
         self.model = json.loads(self._path(MODEL).read_bytes())
 
-    def table(self, name: str) -> pd.DataFrame:
-        layout = self.model["layout"]["tables"][name]
+    def result(self, model: dict[str, Any]) -> LindaResult:
+        described = dict(model)
+        layout, parts = described.pop("layout"), described.pop("parts", {})
+        fields = {
+            **restore_model(described),
+            **{name: self.table(model, name) for name in layout["tables"]},
+            **self._arrays(layout.get("arrays", {})),
+        }
+        if parts:
+            fields["parts"] = {name: self.result(part) for name, part in parts.items()}
+        fit = {name: a if a.ndim else a.item() for name, a in self._arrays(layout["fit"]).items()}
+        features = fields["features"]
+        result = LindaResult(
+            **fields,
+            fit=Fit(**fit, extras=self._arrays(layout["extras"])),
+            tested_features=features.index[features["tested"].to_numpy()],
+        )
+        if not parts:
+            _check_shapes(result)
+        return result
+
+    def table(self, model: dict[str, Any], name: str) -> pd.DataFrame:
+        layout = model["layout"]["tables"][name]
         frame = tsv.read_table(self._path(layout["file"]), layout)
-        if id_column := _TABLES[name]:
-            frame.index = pd.Index(frame.pop(id_column), dtype=object)
+        if name in _INDEXES:
+            frame.index = pd.Index(frame.pop(_INDEXES[name]), dtype=object)
         return frame
 
-    def arrays(self, group: str) -> dict[str, Any]:
-        layouts = self.model["layout"][group].items()
-        return {name: tsv.read_array(self._path(entry["file"]), entry) for name, entry in layouts}
+    def _arrays(self, layouts: dict[str, Any]) -> dict[str, Any]:
+        return {name: tsv.read_array(self._path(e["file"]), e) for name, e in layouts.items()}
 
     def _path(self, name: str) -> Path:
         if name not in self._checked:
@@ -109,21 +163,12 @@ class _Saved:
 @contextmanager
 def _opened(folder: str | os.PathLike[str]) -> Iterator[_Saved]:
     try:
-        yield _Saved(Path(folder))
+        with step("reading the results"):
+            yield _Saved(Path(folder))
     except LindaError:
         raise
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise damaged(f"the files are not as {MODEL} describes them ({error!r})") from error
-
-
-def _write_arrays(folder: Path, prefix: str, arrays: Mapping[str, Any]) -> dict[str, Any]:
-    layouts = {}
-    for position, (name, array) in enumerate(arrays.items()):
-        # A name may hold a user's label, and labels stay out of file names.
-        stem = name.replace("_", "-") if re.fullmatch("[a-z][a-z0-9_]{0,39}", name) else position
-        file = f"{prefix}-{stem}.tsv"
-        layouts[name] = {"file": file, **tsv.write_array(folder / file, np.asarray(array))}
-    return layouts
 
 
 def _check_shapes(result: LindaResult) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, TypeVar
 
@@ -9,31 +10,45 @@ from q2_linda.engine.design.coding import Coefficient, Design, Part, Variable
 from q2_linda.engine.design.comparisons import Comparison
 from q2_linda.engine.errors import Caveat
 from q2_linda.engine.options import Options
-from q2_linda.engine.results.result import LindaResult
 from q2_linda.engine.study.zeros import Preparation
 
 Record = TypeVar("Record")
 
-
-def describe_model(result: LindaResult) -> dict[str, Any]:
-    return {
-        "design": _describe_design(result.design),
-        "options": asdict(result.options),
-        "preparation": asdict(result.preparation),
-        "warnings": [asdict(caveat) for caveat in result.warnings],
-        "comparisons": [vars(comparison) for comparison in result.comparisons],
-    }
+#: The fields of `LindaResult` that hold a frozen record, or a tuple of them.
+_RECORDS: dict[str, Any] = {
+    "options": Options,
+    "preparation": Preparation,
+    "warnings": Caveat,
+    "comparisons": Comparison,
+}
 
 
-def restore_model(model: dict[str, Any]) -> dict[str, Any]:
-    """The fields of a `LindaResult` that `describe_model` described."""
-    return {
-        "design": _restore_design(model["design"]),
-        "options": _record(Options, model["options"]),
-        "preparation": _record(Preparation, model["preparation"]),
-        "warnings": tuple(_record(Caveat, fields) for fields in model["warnings"]),
-        "comparisons": tuple(_record(Comparison, fields) for fields in model["comparisons"]),
-    }
+def describe_model(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Some fields of a `LindaResult`, as JSON values."""
+    return {name: _describe(name, value) for name, value in fields.items()}
+
+
+def restore_model(model: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields that `describe_model` described."""
+    return {name: _restore(name, value) for name, value in model.items()}
+
+
+def _describe(name: str, value: Any) -> Any:
+    if name == "design":
+        return _describe_design(value)
+    if name not in _RECORDS or value is None:
+        return value
+    return list(map(vars, value)) if isinstance(value, tuple) else vars(value)
+
+
+def _restore(name: str, value: Any) -> Any:
+    if name == "design":
+        return _restore_design(value)
+    if name not in _RECORDS or value is None:
+        return _frozen(value)
+    if isinstance(value, list):
+        return tuple(_record(_RECORDS[name], fields) for fields in value)
+    return _record(_RECORDS[name], value)
 
 
 def _describe_design(design: Design) -> dict[str, Any]:
@@ -68,5 +83,9 @@ def _restore_design(described: dict[str, Any]) -> Design:
 
 
 def _record(kind: type[Record], fields: dict[str, Any]) -> Record:
-    """Build a frozen record, whose sequences are tuples."""
-    return kind(**{name: tuple(v) if isinstance(v, list) else v for name, v in fields.items()})
+    """Build a frozen record. A field that is not given takes its default."""
+    return kind(**{name: _frozen(value) for name, value in fields.items()})
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
