@@ -6,16 +6,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from q2_linda.engine.errors import LindaError, LindaWarning
+from q2_linda.engine.results.result import LindaResult
 
 if TYPE_CHECKING:
     from q2_linda.engine.analysis import linda
-    from q2_linda.engine.results.result import LindaResult
 
 __version__ = "2026.12.0"
 __all__ = ["LindaError", "LindaResult", "LindaWarning", "__version__", "linda"]
 
 # Every `qiime` command imports every plugin, so the engine loads on first use.
-_LAZY = {"linda": "q2_linda.engine.analysis", "LindaResult": "q2_linda.engine.results.result"}
+_LAZY = {"linda": "q2_linda.engine.analysis"}
+
+
+def _html_view(result: LindaResult) -> str:
+    from q2_linda.report.notebook import result_html
+
+    return result_html(result)
+
+
+LindaResult.html_view = _html_view
 
 
 def __getattr__(name: str) -> Any:

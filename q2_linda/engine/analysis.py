@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,12 @@ from q2_linda.engine.diagnostics.modes import joint_caveats
 from q2_linda.engine.diagnostics.study import study_caveats
 from q2_linda.engine.inference.procedures import procedure
 from q2_linda.engine.options import Options, documented
+from q2_linda.engine.progress import step
 from q2_linda.engine.results import frames
 from q2_linda.engine.results.result import LindaResult, announce
-from q2_linda.engine.study.prepare import prepare_study
+from q2_linda.engine.study.prepare import Study, prepare_study
 from q2_linda.engine.study.zeros import depth_p_values, plan_preparation
+from q2_linda.engine.workers import using_executor
 
 
 @documented
@@ -44,6 +47,12 @@ def linda(
     p_adjust_method: str = Options.p_adjust_method,
     alpha: float = Options.alpha,
     threads: int | str = Options.threads,
+    total_load: str | None = None,
+    reference_features: Iterable[str] | None = None,
+    rank: str | int | None = None,
+    taxonomy: pd.Series | pd.DataFrame | None = None,
+    focus: Iterable[str] | None = None,
+    executor: Executor | None = None,
 ) -> LindaResult:
     """Test each feature for differential abundance with LinDA (Zhou et al. 2022).
 
@@ -56,6 +65,10 @@ def linda(
     formula
         The model in lme4's notation, such as `"treatment * visit + age + (1 | subject)"`.
     {options}
+    taxonomy
+        For `rank`: a Series of lineages, or a DataFrame with a column "Taxon", by feature ID.
+    executor
+        A `concurrent.futures.Executor`, such as Dask's, that fits the blocks of features.
 
     Raises
     ------
@@ -65,23 +78,23 @@ def linda(
     """
     given = locals()
     options = Options.checked(**{name: given[name] for name in Options.__dataclass_fields__})
-    with single_threaded_blas():
-        result = _analyse(table, metadata, formula, options)
+    with single_threaded_blas(), using_executor(executor), step("analysing"):
+        # Match, filter and winsorize the table, and build the model for the samples that remain.
+        study = prepare_study(table, metadata, formula, options, taxonomy)
+        result = _analyse(study, len(metadata))
     announce(result.warnings)
     return result
 
 
-def _analyse(table: Any, metadata: pd.DataFrame, formula: str, options: Options) -> LindaResult:
-    # Match, filter and winsorize the table, and build the model for the samples that remain.
-    study = prepare_study(table, metadata, formula, options)
-    filtered, design = study.filtered, study.model.design
+def _analyse(study: Study, metadata_rows: int) -> LindaResult:
+    options, filtered, design = study.options, study.filtered, study.model.design
 
     # The depth that remains chooses the zero handling; the depth as sequenced may earn a warning.
     depth_p = input_depth_p = np.ones(1)
-    if study.counts:
+    if study.has_depth:
         depths = np.array([filtered.depths, filtered.input_depths[filtered.samples.kept]])
         depth_p, input_depth_p = depth_p_values(study.model, depths)
-    preparation = plan_preparation(study, depth_p, len(metadata))
+    preparation = plan_preparation(study, depth_p, metadata_rows)
 
     # Fit the CLR abundances. A feature whose fit fails stays out of the mode and the adjustment.
     method = procedure(options.inference)

@@ -62,7 +62,34 @@ class Entries:
         return () if value is None else self.read(value)
 
 
-Kind = Union[Number, Choice, Switch, Cores, Entries]
+@dataclass(frozen=True)
+class Text:
+    """A name, or None. A field left blank on a form arrives as empty text."""
+
+    wanted: str
+
+    def check(self, name: str, value: Any) -> str | None:
+        if value is None:
+            return None
+        if isinstance(value, str):
+            return str(value) if value.strip() else None
+        if _is_amount(value) and value == int(value):
+            return str(int(value))
+        raise _refusal(name, value, self.wanted)
+
+
+Kind = Union[Number, Choice, Switch, Cores, Entries, Text]
+
+
+def name_entries(value: Any) -> tuple[str, ...]:
+    """One name or several, each once. Blank ones come from forms."""
+    from q2_linda.engine.labels import as_label
+
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    names = list(map(as_label, value if several else [value]))
+    if isinstance(value, (set, frozenset)):
+        names.sort()
+    return tuple(dict.fromkeys(name for name in names if name.strip()))
 
 
 def reference_entries(value: Any) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ import textwrap
 from dataclasses import dataclass, field, fields
 from typing import Any, Callable, NamedTuple, TypeVar
 
+from q2_linda.engine.errors import LindaError
 from q2_linda.engine.option_kinds import (
     Choice,
     Cores,
@@ -17,6 +18,8 @@ from q2_linda.engine.option_kinds import (
     Kind,
     Number,
     Switch,
+    Text,
+    name_entries,
     reference_entries,
 )
 
@@ -131,6 +134,38 @@ class Options:
         "The number of threads for a formula with random terms. 0 uses every core. Results do not "
         "depend on it.",
     )
+    total_load: str | None = _option(
+        None,
+        Text("the name of a numeric metadata column"),
+        "A numeric metadata column with each sample's measured total, such as cells per gram from "
+        "flow cytometry or 16S copies from qPCR, and not its logarithm. Effects are then changes "
+        "in absolute abundance. Samples with an empty cell are left out.",
+    )
+    reference_features: tuple[str, ...] = _option(
+        (),
+        Entries(name_entries),
+        "The IDs of spike-ins, or of features known not to change, with one ID in each entry. "
+        "Effects are then relative to the sum of their reads, and not to the typical feature. "
+        "Cannot be combined with total_load.",
+    )
+    rank: str | None = _option(
+        None,
+        Text('a rank such as "genus", a level number, or "all"'),
+        "Test at this taxonomic rank: phylum, class, order, family, genus, species, or a level "
+        "number as in taxa collapse. 'all' tests every rank in one run. Lineages come from the "
+        "taxonomy, or else from the feature IDs.",
+    )
+    focus: tuple[str, ...] = _option(
+        (),
+        Entries(name_entries),
+        "The terms of the formula to test and report, with one term in each entry, such as "
+        "treatment. The others are only adjusted for. If not given, every term is reported.",
+    )
+
+    @property
+    def known_scale(self) -> bool:
+        """Whether a measurement, and not the mode, says what "no change" is."""
+        return self.total_load is not None or bool(self.reference_features)
 
     @classmethod
     def checked(cls, **given: Any) -> Options:
@@ -138,7 +173,14 @@ class Options:
         values: dict[str, Any] = {
             name: DECLARED[name].kind.check(name, v) for name, v in given.items()
         }
-        return cls(**values)
+        options = cls(**values)
+        if options.total_load is not None and options.reference_features:
+            raise LindaError(
+                "Both total_load and reference_features were given, but effects can be on only one "
+                "scale. Keep total_load for change in absolute abundance, or reference_features "
+                "for change relative to those features."
+            )
+        return options
 
 
 DECLARED: dict[str, Declaration] = {f.name: f.metadata["declared"] for f in fields(Options)}

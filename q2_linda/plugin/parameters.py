@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import qiime2.plugin
 from qiime2.plugin import Bool, Choices, Float, Int, List, Metadata, Range, Str
 
-from q2_linda.engine.option_kinds import Choice, Cores, Entries, Kind, Number, Switch
+from q2_linda.engine.option_kinds import Choice, Cores, Entries, Kind, Number, Switch, Text
 from q2_linda.engine.options import DECLARED
 
 
@@ -30,7 +30,7 @@ def _qiime_type(kind: Kind) -> Any:
     if isinstance(kind, Cores):
         # Threads came in QIIME 2 2024.2.
         return getattr(qiime2.plugin, "Threads", Int % Range(0, None))
-    return {Switch: Bool, Entries: List[Str]}[type(kind)]
+    return {Switch: Bool, Text: Str, Entries: List[Str]}[type(kind)]
 
 
 FIT = {

@@ -29,9 +29,8 @@ def with_options(action: Callable[..., Any]) -> Callable[..., Any]:
         addsource=False,
     )
     if own.annotations:  # a pipeline has none, and must get none
-        views = {
-            name: Optional[list[str]] if v is None else type(v) for name, v in defaults.items()
-        }
+        optional = {tuple: Optional[list[str]], type(None): Optional[str]}
+        views = {n: optional.get(type(o.default), type(o.default)) for n, o in DECLARED.items()}
         derived.__annotations__ = {**own.annotations, **views}
         del derived.__annotations__["options"]
     return derived

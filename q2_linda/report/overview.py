@@ -71,6 +71,6 @@ def _exclusions(account: pd.DataFrame, noun: str) -> list[Exclusion]:
 
 
 def _setting(value: Any) -> str:
-    if isinstance(value, (tuple, list)):
-        return ", ".join(value) or "none given"
+    if value is None or isinstance(value, (tuple, list)):
+        return ", ".join(value or ()) or "none given"
     return f"{value:.12g}" if isinstance(value, float) else str(value)

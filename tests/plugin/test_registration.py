@@ -29,8 +29,9 @@ def test_the_promised_actions(plugin):
 def test_options_and_defaults_are_the_engines(actions, action):
     parameters = actions[action].signature.parameters
     defaults = {name: spec.default for name, spec in parameters.items() if spec.has_default()}
-    assert defaults == {**dataclasses.asdict(Options()), "reference_levels": None}
-    assert defaults == q2_linda.linda.__kwdefaults__
+    declared = dataclasses.asdict(Options()).items()
+    assert defaults == {name: None if value == () else value for name, value in declared}
+    assert {**defaults, "taxonomy": None, "executor": None} == q2_linda.linda.__kwdefaults__
 
 
 def test_everything_on_a_form_is_described_without_the_command_line(actions):

@@ -62,3 +62,7 @@ class Fitted:
     fit: Fit
     failures: np.ndarray  # for each row of the table, the reason or ""
     diagnostics: Mapping[str, np.ndarray]  # for each row of the table, columns of `features`
+    #: For each sample, the log2 size that the fit implies, bias included: what an unchanged,
+    #: abundant feature's log2 value follows. Coarser ranks take it as their known scale.
+    log_sizes: np.ndarray | None = None
+    size_covariance: np.ndarray | None = None  # (p, p), of the bias in `log_sizes`

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Callable, ClassVar
 
 from q2_linda.engine.errors import Caveat, LindaWarning
 
@@ -43,6 +43,10 @@ class LindaResult:
         The data type and the zero handling that were used, and why.
     options, design, fit
         The settings and the fitted model. The rows of `fit` are those of `tested_features`.
+    parts
+        For `rank="all"`, the result of each rank by its name, coarsest first. Otherwise empty.
+    presence
+        After `check`, tests of whether features are detected more or less often. Otherwise None.
     """
 
     coefficients: pd.DataFrame
@@ -57,6 +61,11 @@ class LindaResult:
     fit: Fit
     #: The IDs of the tested features, in the order of the rows of `fit`.
     tested_features: pd.Index
+    parts: Mapping[str, LindaResult] = field(default_factory=dict)
+    presence: pd.DataFrame | None = None
+
+    #: Draws a result for a notebook. The package sets it, since the engine knows of no report.
+    html_view: ClassVar[Callable[[LindaResult], str] | None] = None
 
     @property
     def descriptions(self) -> dict[str, str]:
@@ -125,6 +134,7 @@ class LindaResult:
             samples=self.samples.copy(),
             comparisons=comparisons,
             warnings=(*inherited, *caveats),
+            presence=None,
         )
 
     def test(self, weights: pd.DataFrame) -> pd.DataFrame:
@@ -147,6 +157,10 @@ class LindaResult:
         table = joint_table(self.tester, self.tested_features, hypothesis, self.options)
         announce(joint_caveats(self.tester, hypothesis))
         return table.drop(columns="term")
+
+    def _repr_html_(self) -> str | None:
+        view = type(self).html_view
+        return None if view is None else view(self)
 
     def __repr__(self) -> str:
         found = self.coefficients[self.coefficients["q_value"] <= self.options.alpha]

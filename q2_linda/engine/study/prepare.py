@@ -32,6 +32,13 @@ class Study:
     filtered: Filtered
     model: Model
     type_caveats: list[Caveat]  # signs that a table taken for proportions is something else
+    has_depth: bool  # the values are reads, whole or estimated, so that their total is a depth
+    #: On a known scale, what to subtract from the log2 of `filtered.values`, for each kept sample.
+    #: No mode is removed then.
+    log_sizes: np.ndarray | None = None
+    #: (p, p): the covariance of the error that `log_sizes` put into every feature's coefficients,
+    #: where they were estimated from a finer rank. None for measured sizes.
+    size_covariance: np.ndarray | None = None
 
     def metadata_digest(self) -> str:
         """A checksum of the samples used and of their values in the formula's columns."""
@@ -42,7 +49,13 @@ class Study:
         return hashlib.sha256(json.dumps(cells).encode()).hexdigest()
 
 
-def prepare_study(table: Any, metadata: pd.DataFrame, formula: str, options: Options) -> Study:
+def prepare_study(
+    table: Any,
+    metadata: pd.DataFrame,
+    formula: str,
+    options: Options,
+    taxonomy: Any = None,
+) -> Study:
     parsed = parse_formula(formula, column_names(metadata))
     checked = read_table(table)
     columns = read_columns(metadata, parsed.columns, checked)
@@ -59,7 +72,7 @@ def prepare_study(table: Any, metadata: pd.DataFrame, formula: str, options: Opt
     guessed = options.data_type == "auto" and not counts
     cells, totals = checked.values.data, filtered.input_depths
     doubts = list(_doubt_proportions(cells, fractional, totals)) if guessed else []
-    return Study(options, columns, whole, counts, filtered, model, doubts)
+    return Study(options, columns, whole, counts, filtered, model, doubts, counts)
 
 
 def _doubt_proportions(cells: np.ndarray, fractional: int, totals: np.ndarray) -> Iterator[Caveat]:

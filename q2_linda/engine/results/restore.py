@@ -1,0 +1,53 @@
+"""Prepare a result's study again, and make sure that it is the same one."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from q2_linda.engine.errors import LindaError, join_words, listing, quote
+from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.study.prepare import Study, prepare_study
+
+
+def restore_study(
+    result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: Any = None
+) -> Study:
+    """The study behind a result of one rank, or behind one of the `parts` of a result.
+
+    Its samples and features are in the order of `table`, which need not be that of the result,
+    and it may hold features whose fit then failed. Match both by ID.
+    """
+    study = prepare_study(table, metadata, result.design.formula, result.options, taxonomy)
+    if difference := _difference(result, study):
+        raise LindaError(
+            "The table or the metadata is not the one that these results were fitted to: "
+            f"{difference}. Its abundances would not show the same effects. Give the original "
+            "table and metadata."
+        )
+    return study
+
+
+def _difference(result: LindaResult, study: Study) -> str:
+    """The first way in which a study is not the result's own, or ""."""
+    samples, features = study.filtered.samples, study.filtered.features
+    used, fitted = samples.ids[samples.kept], result.samples.index[result.samples["used"]]
+    if len(lost := fitted.difference(used)):
+        return f"the fit used {listing(lost, 3)}, now missing or left out"
+    if len(gained := used.difference(fitted)):
+        return f"the fit did not use {listing(gained, 3)}"
+    depths = study.filtered.input_depths[samples.kept]
+    same = np.isclose(result.samples["depth"][used], depths, rtol=1e-9, atol=0)
+    if not same.all():
+        return (
+            f"the table has another total for {listing(used[~same], 3)}, as if it had been "
+            "filtered, rarefied or rescaled"
+        )
+    if len(lost := result.tested_features.difference(features.ids[features.kept])):
+        return f"the fit tested {listing(lost, 3)}, now missing or left out"
+    if study.metadata_digest() != result.preparation.metadata_digest:
+        columns = join_words(map(quote, study.columns), conjunction="or")
+        return f"the metadata has other values in {columns}"
+    return ""
