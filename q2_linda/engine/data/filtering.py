@@ -55,7 +55,7 @@ class Filtered:
 
 
 def filter_table(table: Table, columns: Columns, counts: bool, options: Options) -> Filtered:
-    samples, features = Account(table.sample_ids), Account(table.feature_ids)
+    samples, features = Account(table.sample_ids), _feature_account(table)
     input_depths = sample_totals(table.values)
     _drop_samples(samples, input_depths, columns, counts, options)
     values = table.values
@@ -68,6 +68,8 @@ def filter_table(table: Table, columns: Columns, counts: bool, options: Options)
 
     prevalence = np.diff(values.indptr) / values.shape[1]
     _drop_features(features, values, depths, prevalence, options)
+    seen = (np.diff(rows.values[:, samples.kept].indptr) for rows in table.aside)
+    prevalence = np.concatenate([prevalence, *(count / values.shape[1] for count in seen)])
     if len(features.kept) < values.shape[0]:
         values, depths = _without_empty_samples(
             values[features.kept], samples, "no reads left after feature filtering"
@@ -87,6 +89,15 @@ def filter_table(table: Table, columns: Columns, counts: bool, options: Options)
             "no reads left after winsorization",
         )
     return Filtered(values, depths, samples, features, input_depths, prevalence)
+
+
+def _feature_account(table: Table) -> Account:
+    """Rows that were set aside come last, so a kept feature's place is its row in the table."""
+    features = Account(table.feature_ids.append([rows.ids for rows in table.aside]))
+    if table.aside:
+        reasons = np.concatenate([rows.reasons for rows in table.aside])
+        features.drop(features.kept >= len(table.feature_ids), reasons)
+    return features
 
 
 def require_features(features: Account, cure: str) -> None:
@@ -136,7 +147,7 @@ def _drop_features(
     prevalence: np.ndarray,
     options: Options,
 ) -> None:
-    features.drop(prevalence == 0, "no reads in the samples used")
+    features.drop(prevalence[features.kept] == 0, "no reads in the samples used")
     measures = [("a prevalence", "min_prevalence", prevalence)]
     if options.min_mean_abundance or options.min_max_abundance:
         shares = values.data / depths.take(values.indices)

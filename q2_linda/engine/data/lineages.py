@@ -21,7 +21,7 @@ _UNINFORMATIVE = re.compile(
     re.IGNORECASE,
 )
 # mothur writes its confidence after each name.
-_CONFIDENCE = re.compile(r"\(\d{1,3}\)$")
+CONFIDENCE = re.compile(r"\(\d{1,3}\)$")
 # GTDB splits a genus as Blautia_A, and Greengenes2 as Blautia_A_141781.
 _UNDERSCORE = re.compile(r"_(?![A-Z]{1,2}(?:_\d+)?(?:[ _]|$))(?<!_[A-Z]_)")
 
@@ -54,7 +54,7 @@ def is_lineage(text: str) -> bool:
 
 def split_lineage(lineage: str) -> list[tuple[str, str]]:
     """The rank and the name of each part, from the root down."""
-    parts = re.split(r";|\|(?=[a-z]__)", lineage.strip().rstrip(";"))
+    parts = re.split(r";|\|(?=[a-z]?__)", lineage.strip().rstrip(";"))
     return [_rank(part.strip(), place) for place, part in enumerate(parts)]
 
 
@@ -66,7 +66,7 @@ def is_informative(name: str) -> bool:
 def _rank(part: str, place: int) -> tuple[str, str]:
     """The rank's letter, or "" if it is not known, and the name."""
     prefix = _PREFIX.match(part)
-    name = _CONFIDENCE.sub("", part[prefix.end() :] if prefix else part)
+    name = CONFIDENCE.sub("", part[prefix.end() :] if prefix else part)
     if prefix and prefix[1]:
         place = int(prefix[1])
     rank = (prefix and prefix[2]) or _RANKS[place : place + 1]

@@ -45,6 +45,13 @@ def read_columns(metadata: pd.DataFrame, wanted: Sequence[str], table: Table) ->
     return columns
 
 
+def shared_columns(metadata: pd.DataFrame, table: Table) -> dict[str, pd.Series]:
+    """The columns that have the name of a feature, in the order of the table's samples."""
+    places = {name: i for i, name in enumerate(column_names(metadata)) if name in table.feature_ids}
+    rows = _matching_rows(metadata, table) if places else None
+    return {name: metadata.iloc[rows, place] for name, place in places.items()}
+
+
 def is_numeric(column: np.ndarray) -> bool:
     return column.dtype != object
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,14 @@ from q2_linda.engine.labels import as_labels
 _LARGEST_VALUE = 1e100
 
 
+class SetAside(NamedTuple):
+    """Rows of the input that are listed as untested, and count towards nothing."""
+
+    values: sparse.csr_array
+    ids: pd.Index
+    reasons: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Features as rows and samples as columns. Only positive values are stored.
@@ -28,6 +36,16 @@ class Table:
     values: sparse.csr_array
     feature_ids: pd.Index
     sample_ids: pd.Index
+    aside: tuple[SetAside, ...] = ()
+
+    def without(self, rows: np.ndarray, reason: str | np.ndarray) -> Table:
+        """Set aside the features that the mask `rows` marks, for one reason or for one each."""
+        if not rows.any():
+            return self
+        reasons = np.full(rows.sum(), reason, dtype=object)
+        gone = SetAside(self.values[rows], self.feature_ids[rows], reasons)
+        values, ids = self.values[~rows], self.feature_ids[~rows]
+        return replace(self, values=values, feature_ids=ids, aside=(*self.aside, gone))
 
     def count_fractional(self) -> int:
         data = self.values.data
@@ -37,6 +55,15 @@ class Table:
 
 def sample_totals(values: sparse.csr_array) -> np.ndarray:
     return values.T @ np.ones(values.shape[0])
+
+
+def sum_rows(values: sparse.csr_array, groups: np.ndarray) -> sparse.csr_array:
+    """Add up the rows of each group. Groups are numbered from 0."""
+    n = len(groups)
+    cells = (groups.astype(np.int32), np.arange(n, dtype=np.int32))
+    sums = sparse.csr_array(sparse.csr_array((np.ones(n), cells)) @ values)
+    sums.sort_indices()
+    return sums
 
 
 def with_data(values: sparse.csr_array, data: np.ndarray) -> sparse.csr_array:

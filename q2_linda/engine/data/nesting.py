@@ -1,0 +1,93 @@
+"""Recognise tables whose features contain each other, and so count the same reads twice.
+
+HUMAnN's are stratified: a total, then its parts by species. MetaPhlAn's and Kraken's are stacked:
+a row for every clade at every rank.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from q2_linda.engine.data.lineages import is_lineage
+from q2_linda.engine.data.ranks import levels, parse_lineage
+from q2_linda.engine.data.table import Table, sum_rows
+
+_STRATUM = re.compile(r"\s*(?:unclassified$|[a-z]__)")
+# Profilers round each row by itself, and people rarefy.
+_ROUNDING = 0.01
+_SHARE_OF_CELLS = 0.95
+
+
+def find_parts(table: Table) -> np.ndarray:
+    """Mark the features, such as `PWY-5100|g__Dorea.s__Dorea_longicatena`, that are strata.
+
+    HUMAnN computes a pathway's total apart from its parts, so the IDs decide, not the values.
+    """
+    ids = table.feature_ids.tolist()
+    parts = np.array(["|" in name for name in ids])
+    split = [ids[row].split("|") for row in np.flatnonzero(parts)]
+    strata = [x for x in split if len(x) == 2 and not _is_taxon(x[0])]
+    if not strata or 10 * len(strata) < 9 * len(split):
+        return np.zeros_like(parts)
+    if 2 * sum(bool(_STRATUM.match(stratum)) for _, stratum in strata) > len(strata):
+        return parts
+    return parts if _adds_up(table, _parents(ids)) else np.zeros_like(parts)
+
+
+def _is_taxon(name: str) -> bool:
+    return is_lineage(f"{name};") or bool(re.match("[dkp]_", name))
+
+
+def stacked_levels(table: Table) -> np.ndarray | None:
+    """The level of each feature of a stacked table (0 between ranks), or None for any other.
+
+    In a collapsed table, `k__B;p__F` is what is left of F beside its named classes. In a stacked
+    one it is all of F, and so at least the sum of its children.
+    """
+    ids = table.feature_ids.tolist()
+    if not any(";" in name or "|" in name for name in ids):
+        return None
+    parents = _parents(ids)
+    if not _adds_up(table, parents):
+        return None
+    found = [levels(parse_lineage(name.rstrip("; "))) for name in ids]
+    last = np.array([path[-1] for path in found])
+    # Kraken has kingdoms within domains. Only the outer of two at one level counts.
+    return np.where((parents >= 0) & (last[parents] == last), 0, last)
+
+
+def _parents(ids: Sequence[str]) -> np.ndarray:
+    """The row of each feature's nearest ancestor in the table, or -1."""
+    paths = [parse_lineage(name.rstrip("; ")).parts for name in ids]
+    rows = {path: row for row, path in enumerate(paths)}
+    parents = np.full(len(ids), -1)
+    for row, path in enumerate(paths):
+        for end in range(len(path) - 1, 0, -1):
+            if (parent := rows.get(path[:end])) is not None:
+                parents[row] = parent
+                break
+    return parents
+
+
+def _adds_up(table: Table, parents: np.ndarray) -> bool:
+    children = np.flatnonzero(parents >= 0)
+    if not len(children):
+        return False
+    rows, groups = np.unique(parents[children], return_inverse=True)
+    sums, own = sum_rows(table.values[children], groups), table.values[rows]
+    if not sums.nnz:
+        return False
+    gap = own - sums
+    if np.abs(gap.data).sum() <= 1e-4 * sums.data.sum():
+        return True
+    # Short of equality, a few large remainders in a collapsed table could pass by chance.
+    if 2 * len(np.union1d(rows, children)) < len(parents):
+        return False
+    short = np.count_nonzero((own - sums * (1 - _ROUNDING)).data < 0)
+    lacking = -gap.data[gap.data < 0].sum()
+    return bool(
+        short <= (1 - _SHARE_OF_CELLS) * sums.nnz and lacking <= 5 * _ROUNDING * sums.data.sum()
+    ) or bool(lacking <= _ROUNDING * sums.data.sum() and gap.data.sum() <= sums.data.sum() / 4)

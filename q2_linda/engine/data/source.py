@@ -1,0 +1,209 @@
+"""From the table as given to the features to test, at any rank. Each decision leaves a note."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from q2_linda.engine.data import bookkeeping
+from q2_linda.engine.data.amounts import Amounts, judge_amounts
+from q2_linda.engine.data.lineages import read_taxonomy
+from q2_linda.engine.data.metadata import shared_columns
+from q2_linda.engine.data.nesting import find_parts, stacked_levels
+from q2_linda.engine.data.ranks import RANKS, Classification, level_name, read_rank
+from q2_linda.engine.data.table import (
+    Table,
+    read_table,
+    sample_totals,
+    sum_rows,
+    with_data,
+    without_zeros,
+)
+from q2_linda.engine.errors import Caveat, LindaError, count_of, join_words, listing, quote
+from q2_linda.engine.options import Options
+
+OTHER_RANK = "being at another rank"
+_SPECIES = RANKS.index("species") + 1
+_OVERRIDE = 'To test every row as it stands, set reading to "literal".'
+
+
+class Selection(NamedTuple):
+    """The features of one analysis."""
+
+    table: Table
+    rank: str  # such as "genus"; empty if the features were neither picked nor summed by rank
+    caveats: tuple[Caveat, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A table without the rows that are no features. A stacked one still has all its ranks."""
+
+    table: Table
+    levels: np.ndarray | None  # of each feature, if the table is stacked
+    unassigned: np.ndarray  # each sample's total in rows such as UNMAPPED
+    caveats: tuple[Caveat, ...]
+    taxonomy: Any
+    options: Options
+
+    @cached_property
+    def amounts(self) -> Amounts:
+        if self.levels is None:
+            return judge_amounts(self.table, self.unassigned, self.options)
+        # The top of a stack holds all that was assigned; its species may be any share of that.
+        finest = self._picked(self._finest_level)
+        top = self._picked(int(self.levels[self.levels > 0].min()))
+        rest = sample_totals(top.values) - sample_totals(finest.values)
+        return judge_amounts(finest, self.unassigned + rest, self.options)
+
+    def ranks(self) -> list[str]:
+        """The ranks from phylum to species that the table has, the finest last."""
+        if self.levels is None:
+            return self._classified[1].ranks()
+        return [level_name(level) for level in range(2, _SPECIES + 1) if level in self.levels]
+
+    def at(self, rank: str | int | None = None) -> Selection:
+        """The features at a rank. Without one, those given, or a stacked table's species."""
+        asked = None if rank is None else read_rank(rank)
+        if self.levels is not None:
+            table, name, notes = self._pick(asked)
+        elif asked is not None:
+            table, name, notes = self._sum(asked)
+        else:
+            table, name, notes = self.table, "", ()
+        if self.amounts.rounded:
+            values = without_zeros(with_data(table.values, np.rint(table.values.data)))
+            table = replace(table, values=values)
+        return Selection(table, name, self.caveats + notes)
+
+    @property
+    def _finest_level(self) -> int:
+        assert self.levels is not None
+        return _SPECIES if _SPECIES in self.levels else int(self.levels.max())
+
+    def _picked(self, level: int) -> Table:
+        return self.table.without(self.levels != level, OTHER_RANK)
+
+    def _pick(self, rank: str | int | None) -> Selection:
+        assert self.levels is not None
+        level = RANKS.index(rank) + 1 if isinstance(rank, str) else rank or self._finest_level
+        name = level_name(level)
+        if level not in self.levels:
+            present = [level_name(int(other)) for other in np.unique(self.levels) if other]
+            raise LindaError(
+                f"The table has a row for each clade at several ranks, but none at {quote(name)}. "
+                f"Set rank to {join_words(present, conjunction='or')}."
+            )
+        table = self._picked(level)
+        note = (
+            f"The table has a row for each clade at several ranks, so only the "
+            f"{count_of(len(table.feature_ids), 'row')} at the rank {quote(name)} were analysed."
+        )
+        if rank is None:
+            note += f" Set rank to choose another. {_OVERRIDE}"
+        return Selection(table, name, (Caveat("note-stacked-table", note),))
+
+    @cached_property
+    def _classified(self) -> tuple[list[str], Classification]:
+        """Each feature's lineage, and the distinct ones taken apart."""
+        ids = self.table.feature_ids.tolist()
+        known = read_taxonomy(self.taxonomy)
+        missing = [name for name in ids if name not in known]
+        # The IDs of a collapsed table are lineages, and the taxonomy of its ASVs lacks them all.
+        if len(missing) == len(ids) and 2 * sum(";" in x or "|" in x for x in ids) > len(ids):
+            return ids, Classification(ids)
+        if self.taxonomy is None:
+            raise LindaError(
+                f"rank needs each feature's lineage, and IDs such as {quote(ids[0])} hold none. "
+                "Give a taxonomy, or leave rank out."
+            )
+        if missing:
+            raise LindaError(
+                f"The taxonomy lacks {len(missing):,} of the table's "
+                f"{count_of(len(ids), 'feature')}: {listing(missing)}. rank needs a lineage for "
+                'each. Use the taxonomy made for this table, or give those the lineage "Unassigned".'
+            )
+        lineages = [known[name] for name in ids]
+        return lineages, Classification(lineages)
+
+    def _sum(self, rank: str | int) -> Selection:
+        lineages, classification = self._classified
+        name, cut = classification.cut(rank)
+        groups, taxa = pd.factorize(np.array([cut[text] for text in lineages], dtype=object))
+        ids = pd.Index(taxa, dtype=object, name=self.table.feature_ids.name)
+        table = replace(self.table, values=sum_rows(self.table.values, groups), feature_ids=ids)
+        note = (
+            f"The table's {count_of(len(groups), 'feature')} were summed into {len(ids):,} at the "
+            f"rank {quote(name)}, before filtering. Those with no name there stay under their own "
+            "parent."
+        )
+        return Selection(table, name, (Caveat("note-summed-by-rank", note),))
+
+
+def read_source(given: Any, metadata: pd.DataFrame, options: Options, taxonomy: Any = None) -> Source:
+    table = read_table(given)
+    unassigned = np.zeros(len(table.sample_ids))
+    if options.reading == "literal":
+        return Source(table, None, unassigned, (), taxonomy, options)
+
+    reasons = bookkeeping.reasons_by_name(table)
+    copies = bookkeeping.find_metadata(table, shared_columns(metadata, table))
+    # Where many features are in the metadata too, it is the table that was joined to it.
+    if 4 * copies.sum() <= len(copies):
+        reasons[copies & (reasons == "")] = bookkeeping.METADATA
+    rows = np.flatnonzero(reasons == bookkeeping.UNASSIGNED)
+    if len(rows):
+        whole_rows = [row for row in rows if "|" not in table.feature_ids[row]]
+        unassigned = sample_totals(table.values[np.array(whole_rows, dtype=int)])
+    table = table.without(reasons != "", reasons[reasons != ""])
+    if table.feature_ids.empty:
+        raise LindaError(f"The table has only {listing(table.aside[0].ids)}, and no features.")
+
+    unstratified, notes = _choose_strata(table, options)
+    levels = None if notes else stacked_levels(table)
+    if levels is None:
+        table = unstratified.without(bookkeeping.find_totals(unstratified), bookkeeping.TOTAL)
+    return Source(table, levels, unassigned, (*_aside_caveats(table), *notes), taxonomy, options)
+
+
+def _choose_strata(table: Table, options: Options) -> tuple[Table, tuple[Caveat, ...]]:
+    parts = find_parts(table)
+    if options.reading == "parts" and not parts.any():
+        raise LindaError(
+            'reading is "parts", but the table has no rows such as HUMAnN\'s '
+            '"PWY-5100|g__Dorea.s__Dorea_longicatena". Give the stratified table, or set reading '
+            'to "auto".'
+        )
+    if parts.all() or not parts.any():
+        return table, ()
+    totals, pieces = count_of(int((~parts).sum()), "total"), count_of(int(parts.sum()), "part")
+    note = f"The table is stratified: it has {totals}, and their {pieces} by taxon. "
+    if options.reading == "parts":
+        table = table.without(~parts, "being a total whose parts were analysed")
+        note += "Only the parts were analysed, because reading asked for that."
+    else:
+        table = table.without(parts, "being one taxon's part of a total")
+        note += 'Only the totals were analysed. To test the parts, set reading to "parts".'
+    return table, (Caveat("note-stratified-table", note),)
+
+
+def _aside_caveats(table: Table) -> list[Caveat]:
+    def named(reason: str) -> list[str]:
+        return [name for rows in table.aside for name in rows.ids[rows.reasons == reason]]
+
+    caveats = []
+    if ids := named(bookkeeping.UNASSIGNED):
+        note = (
+            f"Reads that were not assigned ({listing(ids, 3)}) were not tested, and count towards "
+            f"no sample's total. {_OVERRIDE}"
+        )
+        caveats.append(Caveat("note-unassigned-reads", note))
+    kinds = (bookkeeping.BOOKKEEPING, bookkeeping.TOTAL, bookkeeping.METADATA)
+    if strays := [f"{listing(ids)} for {kind}" for kind in kinds if (ids := named(kind))]:
+        message = f"Left out of the table: {'; '.join(strays)}. {_OVERRIDE}"
+        caveats.append(Caveat("not-features", message))
+    return caveats
