@@ -52,6 +52,7 @@ def linda(
     rank: str | int | None = None,
     taxonomy: pd.Series | pd.DataFrame | None = None,
     focus: Iterable[str] | None = None,
+    reading: str = Options.reading,
     executor: Executor | None = None,
 ) -> LindaResult:
     """Test each feature for differential abundance with LinDA (Zhou et al. 2022).

@@ -161,6 +161,14 @@ class Options:
         "The terms of the formula to test and report, with one term in each entry, such as "
         "treatment. The others are only adjusted for. If not given, every term is reported.",
     )
+    reading: str = _option(
+        "auto",
+        Choice(("auto", "parts", "literal")),
+        "How the inputs are read. 'auto' tests the totals of a HUMAnN table and the species of a "
+        "MetaPhlAn or Kraken table, leaves out rows such as UNMAPPED or Total, and takes NA among "
+        "numbers for missing. 'parts' tests HUMAnN's rows for each species in place of its totals. "
+        "'literal' takes every row for a feature and every metadata cell as it is written.",
+    )
 
     @property
     def known_scale(self) -> bool:

@@ -44,6 +44,9 @@ def _describe(name: str, value: Any) -> Any:
 def _restore(name: str, value: Any) -> Any:
     if name == "design":
         return _restore_design(value)
+    if name == "options":
+        # Format 1 has no such option: its inputs were taken as they stood.
+        value = {"reading": "literal", **value}
     if name not in _RECORDS or value is None:
         return _frozen(value)
     if isinstance(value, list):

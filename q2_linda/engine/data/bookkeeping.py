@@ -26,7 +26,9 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _BOOKKEEPING = re.compile(r"label|num(?:Otus|OTUs|ASVs|Phylos|Taxa)|Unnamed: \d+")
-_ANY = re.compile(rf"\s*(?:({_UNASSIGNED.pattern})|((?i:{_TOTAL.pattern}))|({_BOOKKEEPING.pattern}))\s*")
+_ANY = re.compile(
+    rf"\s*(?:({_UNASSIGNED.pattern})|((?i:{_TOTAL.pattern}))|({_BOOKKEEPING.pattern}))\s*"
+)
 
 
 def reasons_by_name(table: Table) -> np.ndarray:

@@ -66,6 +66,12 @@ class Source:
             return self._classified[1].ranks()
         return [level_name(level) for level in range(2, _SPECIES + 1) if level in self.levels]
 
+    def is_finer_than(self, rank: str) -> bool:
+        """Whether `at()` tells apart features that `at(rank)` joins, as ASVs within species."""
+        if self.levels is not None:
+            return False
+        return len(self.at(rank).table.feature_ids) < len(self.table.feature_ids)
+
     def at(self, rank: str | int | None = None) -> Selection:
         """The features at a rank. Without one, those given, or a stacked table's species."""
         asked = None if rank is None else read_rank(rank)
@@ -125,7 +131,7 @@ class Source:
             raise LindaError(
                 f"The taxonomy lacks {len(missing):,} of the table's "
                 f"{count_of(len(ids), 'feature')}: {listing(missing)}. rank needs a lineage for "
-                'each. Use the taxonomy made for this table, or give those the lineage "Unassigned".'
+                'each. Use this table\'s own taxonomy, or give those the lineage "Unassigned".'
             )
         lineages = [known[name] for name in ids]
         return lineages, Classification(lineages)
@@ -144,7 +150,9 @@ class Source:
         return Selection(table, name, (Caveat("note-summed-by-rank", note),))
 
 
-def read_source(given: Any, metadata: pd.DataFrame, options: Options, taxonomy: Any = None) -> Source:
+def read_source(
+    given: Any, metadata: pd.DataFrame, options: Options, taxonomy: Any = None
+) -> Source:
     table = read_table(given)
     unassigned = np.zeros(len(table.sample_ids))
     if options.reading == "literal":

@@ -15,11 +15,12 @@ _SHALLOW_DEPTH = 1000
 
 
 def table_caveats(study: Study, depth_p: np.ndarray) -> Iterator[Caveat]:
-    if not study.counts:
-        yield from study.type_caveats
+    yield from study.amounts.caveats
+    if not study.has_depth:
         return
     table = study.filtered
-    if not study.whole:
+    forced = study.options.data_type == "counts" and not study.whole
+    if forced:
         rounded = " Winsorization rounded them." if study.options.winsor_quantile < 1 else ""
         yield Caveat(
             "fractional-counts",
@@ -28,7 +29,7 @@ def table_caveats(study: Study, depth_p: np.ndarray) -> Iterator[Caveat]:
         )
     tests = zip(study.model.design.names[1:], depth_p)
     if tied := [f"{quote(name)} (p = {p:.2g})" for name, p in tests if p <= _DEPTH_P]:
-        but = "" if study.whole else "while the counts are fractional"
+        but = "while the counts are fractional" if forced else ""
         yield Caveat(
             "depth-confounded",
             f"Sequencing depth, before any filtering, is associated with {join_words(tied, 5)}. "

@@ -17,6 +17,7 @@ from q2_linda.engine.study.prepare import Study
 
 def study_caveats(study: Study, fitted: Fitted, input_depth_p: np.ndarray) -> list[Caveat]:
     return [
+        *study.input_caveats,
         *dropped_samples(study),
         *column_caveats(study),
         *group_sizes(study),

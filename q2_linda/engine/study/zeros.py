@@ -51,16 +51,10 @@ def depth_p_values(model: Model, depths: np.ndarray) -> np.ndarray:
 def plan_preparation(study: Study, depth_p: np.ndarray, metadata_rows: int) -> Preparation:
     """`depth_p` tests the depth after filtering and winsorization against each coefficient."""
     data_type = "counts" if study.counts else "proportions"
-    if study.options.data_type != "auto":
-        why = "data_type asked for that"
-    elif study.whole:
-        why = "every value is a whole number"
-    else:
-        why = "it has fractional values"
     rule, reason = _zero_rule(study, depth_p)
     return Preparation(
         data_type,
-        f"The table was analysed as {data_type}, because {why}.",
+        study.amounts.reason,
         rule,
         reason,
         metadata_rows - len(study.filtered.samples.ids),
