@@ -1,0 +1,1 @@
+"""The checks behind each row's verdict. `docs/checks.md` defines them."""

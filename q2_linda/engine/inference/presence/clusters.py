@@ -1,0 +1,105 @@
+"""How much the random terms' groups widen a comparison: its design effect.
+
+This is the ratio of the cluster-robust variance (CR2, Bell and McCaffrey 2002) to the one that
+takes each sample alone. The robust variance itself vanishes where a feature is absent from a whole
+group, while the ratio then tends to the size of the clusters, as it should.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from q2_linda.engine.fitting.mixed.effects import RandomEffects
+from q2_linda.engine.fitting.units import Units, indicators
+
+#: Student's t with so many degrees of freedom is the normal distribution.
+NORMAL_DF = 1e8
+# A treatment given within each of three batches needs no estimate of their variance: random
+# intercepts can widen it so little that it costs less to assume the worst.
+_FEW_DF, _WITHIN = 8, 1.5
+# Pairing is credited with no more than this, since a few discordant pairs look far too steady.
+_LEAST_EFFECT = 0.25
+
+
+class Grouping(NamedTuple):
+    effects: RandomEffects
+    units: Units
+    intercept_only: bool
+
+
+class Sandwich(NamedTuple):
+    """One comparison's robust variance is the sum of the squares of `residuals @ weights`."""
+
+    weights: sparse.csr_array  # (samples, clusters)
+    df: float
+    #: The design effect if the samples of each cluster were copies.
+    worst: float
+
+
+def groupings(random: Sequence[RandomEffects], basis: np.ndarray) -> list[Grouping]:
+    """One for each grouping factor, those with the fewest groups first."""
+    by_name = {effects.group: effects for effects in random}
+    sloped = {effects.group for effects in random if effects.names != ("1",)}
+    ordered = sorted(by_name.values(), key=lambda effects: effects.n_groups)
+    return [Grouping(e, Units(basis, e.codes), e.group not in sloped) for e in ordered]
+
+
+def sandwich(grouping: Grouping, basis: np.ndarray, influence: np.ndarray) -> Sandwich:
+    """`influence` holds the least-squares weight of each sample in the comparison."""
+    units = grouping.units
+    adjusted = units.inflated(influence, 0.5)
+    weights = indicators(grouping.effects.codes, adjusted)
+    # Satterthwaite's df, from the covariance of the clusters' terms: diag(own) - shared shared'.
+    own, shared = units.members.T @ np.square(adjusted), weights.T @ basis
+    lost = np.square(shared).sum(axis=1)
+    squares = own @ own - 2 * own @ lost + np.square(shared.T @ shared).sum()
+    total = float(influence @ influence)
+    df = (own - lost).sum() ** 2 / squares if squares > 1e-12 * total**2 else 1.0
+    worst = np.square(units.members.T @ influence).sum() / total
+    return Sandwich(weights, max(float(df), 1.0), float(worst))
+
+
+class DesignEffect:
+    """The factor on one comparison's variance, for any feature's residuals."""
+
+    def __init__(self, levels: Sequence[Grouping], basis: np.ndarray, influence: np.ndarray):
+        leverage = np.square(basis).sum(axis=1)
+        self._alone = np.square(influence) / np.maximum(1 - leverage, 1e-8)
+        self._estimated: list[Sandwich] = []
+        self._assumed = 0.0
+        covered: list[RandomEffects] = []
+        for grouping in levels:
+            if any(grouping.effects.is_nested_in(outer) for outer in covered):
+                continue
+            robust = sandwich(grouping, basis, influence)
+            if grouping.intercept_only and robust.df < _FEW_DF and robust.worst < _WITHIN:
+                self._assumed = max(self._assumed, robust.worst, 1.0)
+            else:
+                self._estimated.append(robust)
+                covered.append(grouping.effects)
+
+    def of(self, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The effect and its degrees of freedom, for each row of the `residuals`."""
+        size = len(residuals)
+        if not self._estimated:
+            return np.full(size, max(self._assumed, 1.0)), np.full(size, NORMAL_DF)
+        alone = np.maximum(np.square(residuals) @ self._alone, np.finfo(float).tiny)
+        effects = np.array(
+            [
+                np.maximum(
+                    np.square(residuals @ robust.weights).sum(axis=1) / alone,
+                    np.clip(robust.worst, _LEAST_EFFECT, 1),
+                )
+                for robust in self._estimated
+            ]
+        )
+        # Crossed factors each count the samples' own variance, which belongs in the sum once.
+        largest = np.arange(len(effects))[:, None] == effects.argmax(axis=0)
+        parts = np.where(largest, effects, np.maximum(effects - 1, 0))
+        total = parts.sum(axis=0) + max(self._assumed - 1, 0)
+        dfs = np.array([robust.df for robust in self._estimated])
+        return total, np.round(1 / (np.square(parts / total) / dfs[:, None]).sum(axis=0), 6)

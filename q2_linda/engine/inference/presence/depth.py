@@ -1,0 +1,45 @@
+"""Even out sequencing depth along the terms of a comparison, in expectation.
+
+A covariate learns the effect of depth from samples that also differ in other ways, and so corrects
+too little where one group was sequenced far less deeply. Thinning needs no such estimate: a sample
+with k reads of a feature still shows it, on keeping a share r, with probability 1 - (1 - r)^k.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse, special
+
+from q2_linda.engine.data.table import with_data
+from q2_linda.engine.fitting.model import Model
+
+#: Depth is evened out along terms that it is associated with at this p-value.
+DEPTH_P = 0.05
+# One or two failed samples do not decide how much all the others lose.
+_SHALLOW_RANK = 3
+
+
+def kept_shares(model: Model, depths: np.ndarray, columns: np.ndarray) -> np.ndarray | None:
+    """The share of its reads that each sample keeps, so that `columns` of the design no longer
+    predict depth. None if they do not to begin with."""
+    logs = np.log(depths) - np.log(depths).mean()
+    projected = logs @ model.basis
+    back = model.to_coefficients[columns]
+    effects = back @ projected
+    explained = effects @ np.linalg.solve(back @ back.T, effects)
+    n, p = model.basis.shape
+    noise = max(np.square(logs - model.basis @ projected).sum() / (n - p), 1e-12)
+    if special.fdtrc(len(effects), n - p, explained / len(effects) / noise) > DEPTH_P:
+        return None
+    fitted = model.matrix[:, columns] @ effects
+    shares = np.exp(np.sort(fitted)[_SHALLOW_RANK - 1] - fitted)
+    return np.minimum(shares, 1) if shares.min() < 1 - 1e-9 else None
+
+
+def detections(reads: sparse.csr_array, shares: np.ndarray | None) -> sparse.csr_array:
+    """The probability that each cell has a read left."""
+    if shares is None:
+        return with_data(reads, np.ones(reads.nnz))
+    losses = np.log(np.maximum(1 - shares, np.finfo(float).tiny)).take(reads.indices)
+    # An estimated count below 1 still stands for a read.
+    return with_data(reads, -np.expm1(losses * np.maximum(reads.data, 1)))

@@ -1,0 +1,110 @@
+"""Likelihood-ratio tests and profile limits, which stay right where Wald's do not.
+
+Firth's estimate is the plain one for data in which each sample gains half its leverage in
+detections and in misses. The likelihood of those data is concave, and is what is profiled here.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from q2_linda.engine.inference.presence.information import Information, Layout
+from q2_linda.engine.inference.presence.logistic import limited, probabilities
+
+_MAX_STEPS = 100
+_DEVIANCE_TOLERANCE = 1e-5
+_LIMIT_TOLERANCE = 1e-2  # relative; the step that follows leaves about its square
+
+
+class _Optimum(NamedTuple):
+    """The best parameters for a fixed value of the contrast."""
+
+    parameters: np.ndarray
+    deviance: np.ndarray  # minus twice the log likelihood
+    slope: np.ndarray  # of the deviance in the contrast's value
+    path: np.ndarray  # of the parameters in the contrast's value
+
+
+class Profile:
+    """A row for each test: its feature's responses, leverages and estimates, and its contrast."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        responses: np.ndarray,
+        leverages: np.ndarray,
+        parameters: np.ndarray,
+        contrasts: np.ndarray,
+    ) -> None:
+        self._layout, self._contrasts = layout, contrasts
+        self._totals, self._trials = (responses + leverages / 2) @ layout.matrix, 1 + leverages
+        self._rows = np.arange(len(responses))
+        self._estimates = (parameters * contrasts).sum(axis=1)
+        self._best = self._evaluate(self._rows, parameters)[0]
+
+    def deviance_at_zero(self) -> np.ndarray:
+        best = self._best
+        start = best.parameters - self._estimates[:, None] * best.path
+        return np.maximum(self._maximise(self._rows, start).deviance - best.deviance, 0)
+
+    def distances(self, side: int, deviance: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        """How far to one `side` the deviance has risen so much; at most twice the `guess`."""
+        rows, distance, moved = self._rows, guess.copy(), guess
+        parameters, path = self._best.parameters, self._best.path
+        for _ in range(_MAX_STEPS):
+            optimum = self._maximise(rows, parameters + side * moved[:, None] * path)
+            rise = np.maximum(optimum.deviance - self._best.deviance[rows], 1e-12)
+            # Newton's method in logarithms. The rise is convex, so its power is at least 1.
+            now = distance[rows]
+            power = np.maximum(side * optimum.slope * now / rise, 1)
+            distance[rows] = np.minimum(
+                now * (deviance[rows] / rise) ** (1 / power), 2 * guess[rows]
+            )
+            moved = distance[rows] - now
+            going = np.abs(moved) > _LIMIT_TOLERANCE * now
+            if not going.any():
+                break
+            rows, moved = rows[going], moved[going]
+            parameters, path = optimum.parameters[going], optimum.path[going]
+        return distance
+
+    def _maximise(self, rows: np.ndarray, start: np.ndarray) -> _Optimum:
+        """Newton's method with halved steps, keeping the contrast at its value in `start`."""
+        best, steps, gains = self._evaluate(rows, start)
+        for _ in range(_MAX_STEPS):
+            active = np.flatnonzero(gains > _DEVIANCE_TOLERANCE)
+            if not len(active):
+                break
+            trial, step, gain = self._evaluate(
+                rows[active], best.parameters[active] + steps[active]
+            )
+            better = trial.deviance <= best.deviance[active]
+            steps[active[~better]] /= 2
+            gains[active[~better]] /= 2
+            for kept, new in zip((*best, steps, gains), (*trial, step, gain)):
+                kept[active[better]] = new[better]
+        return best
+
+    def _evaluate(
+        self, rows: np.ndarray, parameters: np.ndarray
+    ) -> tuple[_Optimum, np.ndarray, np.ndarray]:
+        """The state at `parameters`, the next step, and the fall in deviance that it promises."""
+        layout, contrasts = self._layout, self._contrasts[rows]
+        trials, totals = self._trials[rows], self._totals[rows]
+        predictors = layout.predictors(parameters)
+        fitted, weights = probabilities(predictors)
+        # log(1 + exp(x)), from the probability of the likelier outcome.
+        logs = np.maximum(predictors, 0) - np.log(np.maximum(fitted, 1 - fitted))
+        deviance = 2 * (np.einsum("fs,fs->f", trials, logs) - (totals * parameters).sum(axis=1))
+        score = totals - (trials * fitted) @ layout.matrix
+        information = Information(layout, trials * weights)
+        path = information.solve(contrasts)
+        path /= (path * contrasts).sum(axis=1, keepdims=True)
+        along = (score * path).sum(axis=1)
+        free = score - along[:, None] * contrasts
+        step = information.solve(free)
+        step -= (step * contrasts).sum(axis=1, keepdims=True) * path  # rounding error
+        optimum = _Optimum(parameters, deviance, -2 * along, path)
+        return optimum, limited(layout, step), (step * free).sum(axis=1)

@@ -1,0 +1,185 @@
+"""A study and its comparisons in, tests of presence out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks
+from q2_linda.engine.design.comparisons import Comparison
+from q2_linda.engine.design.membership import compared_samples
+from q2_linda.engine.fitting.model import Model
+from q2_linda.engine.fitting.student import CONFIDENCE, t_quantile, two_sided_p
+from q2_linda.engine.inference.presence.clusters import DesignEffect, groupings
+from q2_linda.engine.inference.presence.depth import detections, kept_shares
+from q2_linda.engine.inference.presence.information import Information, Layout
+from q2_linda.engine.inference.presence.logistic import fit_logistic, probabilities
+from q2_linda.engine.inference.presence.profile import Profile
+from q2_linda.engine.study.prepare import Study
+from q2_linda.engine.workers import distribute
+
+#: A feature is tested if it is both seen and missed in this many of the samples compared.
+FEWEST_SAMPLES, LEAST_SHARE = 3, 0.05
+# Nearer to zero than this many standard errors, no test is significant, and Wald's will do.
+_PROFILED_FROM = 1.5
+_MANY_LEVELS = 8
+_LEAST_DEPTH_SPREAD = 1e-6
+
+
+class PresenceTests(NamedTuple):
+    """An entry for each test that was made. Estimates are in natural logarithms."""
+
+    comparison: np.ndarray  # its place among the comparisons
+    feature: np.ndarray  # its place among the rows asked for
+    estimate: np.ndarray
+    se: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    p_value: np.ndarray  # NaN where the fit did not converge
+
+
+class _Plan(NamedTuple):
+    """What every block of features shares, for the comparisons that share one thinning."""
+
+    layout: Layout
+    shares: np.ndarray | None
+    places: np.ndarray  # of the comparisons
+    contrasts: np.ndarray  # (comparisons, parameters)
+    effects: list[DesignEffect]
+
+
+def presence_tests(
+    study: Study, comparisons: Sequence[Comparison], rows: np.ndarray
+) -> tuple[PresenceTests, np.ndarray]:
+    """Test those `rows` of the filtered table. Also tells which comparisons were thinned."""
+    model, reads = study.model, study.filtered.uncapped
+    weights = np.array([comparison.weights for comparison in comparisons])
+    depths = study.filtered.input_depths[study.filtered.samples.kept] if study.has_depth else None
+    compared = np.array([compared_samples(c, model.design, model.values) for c in comparisons])
+    influence = weights @ model.to_coefficients @ model.basis.T
+    levels = groupings(model.random, model.basis)
+    done = [PresenceTests(*np.zeros((2, 0), dtype=np.intp), *np.zeros((5, 0)))]
+    thinned = np.zeros(len(comparisons), dtype=bool)
+    for shares, places in _thinnings(model, depths, weights):
+        testable = _testable(reads, rows, shares, compared[places])
+        if not testable.any():
+            continue
+        thinned[places] = shares is not None
+        places, testable = places[testable.any(axis=0)], testable[:, testable.any(axis=0)]
+        evened = depths if depths is None or shares is None else depths * shares
+        layout, to_coefficients = _layout(model, evened)
+        effects = [DesignEffect(levels, model.basis, row) for row in influence[places]]
+        plan = _Plan(layout, shares, places, weights[places] @ to_coefficients, effects)
+        done += _run(plan, reads, rows, testable, study.options.threads)
+    tests = PresenceTests(*map(np.concatenate, zip(*done)))
+    order = np.lexsort((tests.feature, tests.comparison))
+    return PresenceTests(*(column[order] for column in tests)), thinned
+
+
+def _thinnings(
+    model: Model, depths: np.ndarray | None, weights: np.ndarray
+) -> list[tuple[np.ndarray | None, np.ndarray]]:
+    """Each thinning, or None, with the places of the comparisons that need it."""
+    terms = [coefficient.term for coefficient in model.design.coefficients]
+    by_terms: dict[frozenset[str], list[int]] = {}
+    for place, row in enumerate(weights):
+        touched = frozenset(terms[j] for j in np.flatnonzero(np.abs(row) > 1e-12))
+        by_terms.setdefault(touched, []).append(place)
+    thinnings: list[tuple[np.ndarray | None, np.ndarray]] = []
+    plain: list[int] = []
+    for touched, places in by_terms.items():
+        columns = np.flatnonzero([term in touched for term in terms])
+        shares = None if depths is None else kept_shares(model, depths, columns)
+        if shares is None:
+            plain += places
+        else:
+            thinnings.append((shares, np.array(places)))
+    return [*thinnings, (None, np.array(plain))] if plain else thinnings
+
+
+def _testable(
+    reads: sparse.csr_array, rows: np.ndarray, shares: np.ndarray | None, compared: np.ndarray
+) -> np.ndarray:
+    """(rows, comparisons): neither nearly always nor nearly never seen in the samples compared."""
+    sizes = compared.sum(axis=1)
+    least = np.maximum(FEWEST_SAMPLES, LEAST_SHARE * sizes) - 1e-9
+    seen = np.zeros((len(rows), len(compared)))
+    possible = np.flatnonzero(np.diff(reads.indptr)[rows] >= least.min())
+    members = np.ascontiguousarray(compared.T, dtype=float)
+    for block in even_blocks(len(possible), 16 * BLOCK_CELLS // reads.shape[1]):
+        seen[possible[block]] = detections(reads[rows[possible[block]]], shares) @ members
+    return np.minimum(seen, sizes - seen) >= least
+
+
+def _layout(model: Model, depths: np.ndarray | None) -> tuple[Layout, np.ndarray]:
+    """The design with log depth, and the matrix that takes its parameters to the coefficients."""
+    n, p = model.basis.shape
+    full = model.matrix
+    if depths is not None and p + 1 < n:
+        logs = np.log(depths) - np.log(depths).mean()
+        if np.std(logs - model.basis @ (logs @ model.basis)) > _LEAST_DEPTH_SPREAD:
+            full = np.column_stack([full, logs])
+    codes, absorbed = np.zeros(n, dtype=np.intp), [0]
+    for factor in model.design.factors:
+        own = [j for j, c in enumerate(model.design.coefficients) if c.variables == [factor]]
+        if len(own) + 1 == len(factor.levels) > max(_MANY_LEVELS, len(absorbed)):
+            codes, absorbed = model.values[factor.operand].astype(np.intp), [0, *own]
+    layout = Layout(codes, np.delete(full, absorbed, axis=1))
+    basis, triangle = np.linalg.qr(full)
+    return layout, np.linalg.solve(triangle, basis.T @ layout.matrix)[:p]
+
+
+def _run(
+    plan: _Plan, reads: sparse.csr_array, rows: np.ndarray, testable: np.ndarray, threads: int
+) -> list[PresenceTests]:
+    chosen = np.flatnonzero(testable.any(axis=1))
+    return distribute(
+        partial(_test_block, plan),
+        lambda block: (reads[rows[chosen[block]]], chosen[block], testable[chosen[block]]),
+        even_blocks(len(chosen), BLOCK_CELLS // plan.layout.cells_per_feature),
+        threads,
+        "testing presence",
+    )
+
+
+def _test_block(
+    plan: _Plan, piece: tuple[sparse.csr_array, np.ndarray, np.ndarray]
+) -> PresenceTests:
+    reads, features, testable = piece
+    layout = plan.layout
+    responses = detections(reads, plan.shares).toarray()
+    parameters, converged = fit_logistic(layout, responses)
+    fitted, weights = probabilities(layout.predictors(parameters))
+    information = Information(layout, weights)
+    residuals = responses - fitted
+
+    variance, effect, df = np.empty((3, *testable.shape))
+    for k, (contrast, design_effect) in enumerate(zip(plan.contrasts, plan.effects)):
+        variance[:, k] = information.solve(np.broadcast_to(contrast, parameters.shape)) @ contrast
+        effect[:, k], df[:, k] = design_effect.of(residuals)
+    row, column = np.nonzero(testable)
+    estimate, effect, df = (parameters @ plan.contrasts.T)[testable], effect[testable], df[testable]
+    se = np.sqrt(variance[testable] * effect)
+    critical = t_quantile(df, (1 + CONFIDENCE) / 2)
+    statistic, below, above = np.abs(estimate) / se, critical * se, critical * se
+
+    notable = statistic * np.sqrt(np.maximum(effect, 1)) >= _PROFILED_FROM
+    far = np.flatnonzero(notable & converged[row])
+    leverages = weights * information.variances()
+    for part in even_blocks(len(far), BLOCK_CELLS // layout.cells_per_feature):
+        tests = far[part]
+        own = row[tests]
+        contrasts = plan.contrasts[column[tests]]
+        profile = Profile(layout, responses[own], leverages[own], parameters[own], contrasts)
+        statistic[tests] = np.sqrt(profile.deviance_at_zero() / effect[tests])
+        rise = np.square(critical[tests]) * effect[tests]
+        below[tests] = profile.distances(-1, rise, below[tests])
+        above[tests] = profile.distances(1, rise, above[tests])
+    p_value = np.where(converged[row], two_sided_p(statistic, df), np.nan)
+    return PresenceTests(
+        plan.places[column], features[row], estimate, se, estimate - below, estimate + above, p_value
+    )

@@ -1,0 +1,91 @@
+"""Add verdicts and tests of presence to a result, from the table that it was fitted to."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from q2_linda.engine import verdicts
+from q2_linda.engine.blocks import single_threaded_blas
+from q2_linda.engine.diagnostics.support.claims import Claims
+from q2_linda.engine.diagnostics.support.doubts import find_doubts
+from q2_linda.engine.errors import Caveat, join_words, listing, quote
+from q2_linda.engine.inference.adjustment import adjust
+from q2_linda.engine.inference.presence.significance import presence_tests
+from q2_linda.engine.progress import step
+from q2_linda.engine.results.restore import restore_study
+from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.study.prepare import Study
+
+
+def checked(result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: Any) -> LindaResult:
+    with single_threaded_blas(), step("checking discoveries"):
+        study = restore_study(result, table, metadata, taxonomy)
+        claims = _claims(result, study)
+        doubts = find_doubts(study, claims, result.preparation.zero_handling).T.ravel()
+        presence, caveats = _presence(result, study, claims)
+    support = np.array([verdicts.FRAGILE, verdicts.SOLID], dtype=object)[(doubts == "") * 1]
+    columns = dict(zip(verdicts.COLUMNS, (support, doubts, claims.margin.T.ravel())))
+    inherited = [caveat for caveat in result.warnings if caveat.code not in verdicts.CHECK_CODES]
+    return replace(
+        result,
+        coefficients=result.coefficients.assign(**columns),
+        global_tests=result.global_tests.copy(),
+        features=result.features.copy(),
+        samples=result.samples.copy(),
+        warnings=(*inherited, *caveats),
+        presence=presence,
+    )
+
+
+def _claims(result: LindaResult, study: Study) -> Claims:
+    def column(name: str) -> np.ndarray:
+        return result.coefficients[name].to_numpy().reshape(len(result.comparisons), -1).T
+
+    features = study.filtered.features
+    return Claims(
+        result.comparisons,
+        features.ids[features.kept].get_indexer(result.tested_features),
+        *map(column, ("log2fc", "statistic", "df", "p_value")),
+        margin=np.maximum(np.maximum(column("ci_lower"), -column("ci_upper")), 0),
+    )
+
+
+def _presence(
+    result: LindaResult, study: Study, claims: Claims
+) -> tuple[pd.DataFrame, list[Caveat]]:
+    tests, thinned = presence_tests(study, claims.comparisons, claims.rows)
+    names = np.array([comparison.name for comparison in claims.comparisons], dtype=object)
+    ids, ok = result.tested_features.to_numpy()[tests.feature], ~np.isnan(tests.p_value)
+    p_values, families = tests.p_value[ok], tests.comparison[ok]
+    q_values = [
+        adjust(family, result.options.p_adjust_method) if len(family) else family
+        for family in np.split(p_values, np.flatnonzero(np.diff(families)) + 1)
+    ]
+    logs = (tests.estimate, tests.se, tests.lower, tests.upper)
+    columns = (ids[ok], names[families], *(x[ok] / np.log(2) for x in logs))
+    table = dict(zip(verdicts.PRESENCE_COLUMNS, (*columns, p_values, np.concatenate(q_values))))
+
+    caveats = []
+    if not study.has_depth:
+        message = (
+            "The table holds no read counts, so the tests of presence could not allow for "
+            "sequencing depth. A group that was sequenced more deeply will show more features."
+        )
+        caveats.append(Caveat(verdicts.NO_DEPTH, message))
+    if thinned.any():
+        message = (
+            f"Depth differs along {join_words(map(quote, names[thinned]), 5)}, so the tests of "
+            "presence there used the chance that each feature would still be seen at equal depth."
+        )
+        caveats.append(Caveat(verdicts.THINNED, message))
+    if not ok.all():
+        message = (
+            f"The model of presence did not converge for {listing(dict.fromkeys(ids[~ok]))}, "
+            "which have no test of presence. A simpler formula may help."
+        )
+        caveats.append(Caveat(verdicts.NOT_CONVERGED, message))
+    return pd.DataFrame(table), caveats

@@ -1,0 +1,93 @@
+"""The words of a checked result: its verdicts, their reasons, and what a paper should say."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+SOLID, FRAGILE = "solid", "fragile"
+#: Between the codes in a cell of `doubts`.
+SEPARATOR = ";"
+#: What `check` adds to `coefficients`.
+COLUMNS = ("support", "doubts", "scale_margin")
+PRESENCE_COLUMNS = (
+    *("feature_id", "coefficient", "log2_odds_ratio", "se"),
+    *("ci_lower", "ci_upper", "p_value", "q_value"),
+)
+#: The warnings that `check` may add.
+CHECK_CODES = THINNED, NO_DEPTH, NOT_CONVERGED = (
+    "note-presence-thinned",
+    "note-presence-no-depth",
+    "presence-not-converged",
+)
+#: The warnings that say of a whole study what the verdicts say of each discovery.
+COVERED_WARNINGS = ("direction-from-zeros",)
+
+
+class Doubt(NamedTuple):
+    label: str
+    sentence: str
+
+
+#: Each code of `doubts`, in the order in which a cell lists them.
+DOUBTS = {
+    "weak": Doubt("No clear effect", "Its 95% interval includes zero."),
+    "calibrated": Doubt(
+        "Lost when calibrated",
+        "Calibrated inference, which allows for unequal depth, uneven groups and a shift of the "
+        "whole community, does not find it.",
+    ),
+    "zero-rule": Doubt(
+        "Depends on zeros",
+        "It is no longer significant when zeros are replaced in another reasonable way.",
+    ),
+    "one-sample": Doubt(
+        "Rests on one sample", "It is no longer significant when one sample is left out."
+    ),
+    "one-subject": Doubt(
+        "Rests on one subject",
+        "It is no longer significant when one subject, or other group of the random terms, is "
+        "left out.",
+    ),
+    "share-disagrees": Doubt(
+        "Share goes the other way",
+        "The feature's plain share of the reads moves the other way, so the direction comes from "
+        "the bias correction or from replaced zeros.",
+    ),
+    "detection-disagrees": Doubt(
+        "Detection goes the other way",
+        "The feature is detected less often where it is said to be more abundant.",
+    ),
+    "absent-group": Doubt(
+        "Absent from a group",
+        "The feature has no reads in one of the groups compared, so the size of its fold change is "
+        "set by how zeros were replaced. Report its test of presence instead.",
+    ),
+}
+
+
+def split_doubts(doubts: str) -> list[str]:
+    return doubts.split(SEPARATOR) if doubts else []
+
+
+def methods_sentences(result: Any) -> list[str]:
+    """How a `LindaResult` was checked. Empty if it was not."""
+    if result.presence is None:
+        return []
+    published = result.options.inference == "published"
+    random = bool(result.design.random_terms)
+    kept = [
+        *(["under calibrated inference (an extension by q2-linda)"] if published else []),
+        "under other replacements of zeros",
+        f"without its most influential {'subject or ' if random else ''}sample",
+    ]
+    codes = {caveat.code for caveat in result.warnings}
+    depth = "" if NO_DEPTH in codes else ", adjusted for log sequencing depth"
+    depth += " after evening it out by thinning in expectation" if THINNED in codes else ""
+    clusters = ", corrected by cluster-robust design effects for the random terms" if random else ""
+    return [
+        f"A discovery was called solid if it held {', '.join(kept[:-1])} and {kept[-1]}, and if "
+        "its direction agreed with the feature's relative abundance and detection; otherwise it "
+        "was called fragile.",
+        "Presence was tested by bias-reduced logistic regression (Firth 1993) of detection on the "
+        f"same fixed effects{depth}, with penalized likelihood-ratio tests{clusters}.",
+    ]
