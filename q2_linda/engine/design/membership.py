@@ -7,22 +7,28 @@ import numpy as np
 from q2_linda.engine.design.coding import Design, Values
 from q2_linda.engine.design.comparisons import Comparison, group_names
 
+# Covariates lend a little weight to the levels at which a comparison does not apply.
+_LEAST_WEIGHT = 0.25
+
 
 def compared_groups(
-    comparison: Comparison, design: Design, values: Values
-) -> dict[str, np.ndarray]:
-    """For each factor that it rests on, by name, the (levels compared, samples) memberships."""
-    groups, named = {}, set(comparison.groups)
+    comparison: Comparison, design: Design, values: Values, influence: np.ndarray
+) -> np.ndarray:
+    """Number each sample's combination of the levels compared, or give -1 if it has none.
+
+    The slope of a number has one group. `influence` is each sample's weight in the estimate.
+    """
+    groups, inside = np.zeros(len(influence), dtype=np.intp), np.ones(len(influence), dtype=bool)
+    named = set(comparison.groups)
+    partners = design.interacting([v for v in design.variables if v.name in comparison.variables])
     for factor in design.factors:
-        levels = np.flatnonzero([name in named for name in group_names(factor, factor.levels)])
-        if len(levels):
-            groups[factor.name] = values[factor.operand] == levels[:, None]
-    return groups
-
-
-def compared_samples(comparison: Comparison, design: Design, values: Values) -> np.ndarray:
-    """The samples in a compared level of every such factor: all of them, for a number."""
-    inside = np.ones(len(next(iter(values.values()))), dtype=bool)
-    for members in compared_groups(comparison, design, values).values():
-        inside &= members.any(axis=0)
-    return inside
+        codes = values[factor.operand]
+        levels = np.array([name in named for name in group_names(factor, factor.levels)])
+        if levels.any():
+            inside &= levels[codes]
+            groups = groups * len(levels) + codes
+        elif factor in partners:
+            weights = np.bincount(codes, np.abs(influence))
+            inside &= (weights >= _LEAST_WEIGHT * weights.max())[codes]
+    groups[inside] = np.unique(groups[inside], return_inverse=True)[1]
+    return np.where(inside, groups, -1)

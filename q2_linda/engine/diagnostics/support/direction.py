@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from q2_linda.engine.design.membership import compared_groups, compared_samples
+from q2_linda.engine.design.membership import compared_groups
 from q2_linda.engine.diagnostics.support.claims import Claims
 from q2_linda.engine.diagnostics.support.linear import LinearModel
 from q2_linda.engine.diagnostics.support.sensitivity import for_claimed
@@ -41,14 +41,15 @@ def plain_statistics(study: Study, linear: LinearModel, claims: Claims) -> Plain
     return plain
 
 
-def absent_from_a_group(study: Study, claims: Claims) -> np.ndarray:
-    """(features, comparisons): no reads in one of the groups that the comparison rests on."""
+def absent_from_a_group(study: Study, linear: LinearModel, claims: Claims) -> np.ndarray:
+    """(features, comparisons): no reads in a group compared; for a trend, in half its levels."""
     model, reads = study.model, study.filtered.uncapped
     absent = np.zeros(claims.margin.shape, dtype=bool)
-    for k, comparison in enumerate(claims.comparisons):
-        features = np.flatnonzero(claims.margin[:, k])
-        inside = compared_samples(comparison, model.design, model.values)
-        for members in compared_groups(comparison, model.design, model.values).values():
-            totals = reads[claims.rows[features]] @ (members & inside).T.astype(float)
-            absent[features, k] |= (totals == 0).any(axis=1)
+    for k in np.flatnonzero(claims.margin.any(axis=0)):
+        comparison, features = claims.comparisons[k], np.flatnonzero(claims.margin[:, k])
+        groups = compared_groups(comparison, model.design, model.values, linear.influence[:, k])
+        members = groups[:, None] == np.arange(groups.max() + 1)
+        empty = (reads[claims.rows[features]] @ members.astype(float) == 0).sum(axis=1)
+        is_trend = len(comparison.groups) > 2 * len(comparison.variables)
+        absent[features, k] = empty >= (members.shape[1] / 2 if is_trend else 1)
     return absent

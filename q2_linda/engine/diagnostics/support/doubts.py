@@ -49,7 +49,7 @@ def _checks(study: Study, claims: Claims, rule: str) -> dict[str, np.ndarray]:
     plain = plain_statistics(study, linear, claims)
     failed["share-disagrees"] = plain.share < 0
     failed["detection-disagrees"] = plain.detection < -1
-    failed["absent-group"] = absent_from_a_group(study, claims)
+    failed["absent-group"] = absent_from_a_group(study, linear, claims)
     return failed
 
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks
 from q2_linda.engine.design.comparisons import Comparison
-from q2_linda.engine.design.membership import compared_samples
+from q2_linda.engine.design.membership import compared_groups
 from q2_linda.engine.fitting.model import Model
 from q2_linda.engine.fitting.student import CONFIDENCE, t_quantile, two_sided_p
 from q2_linda.engine.inference.presence.clusters import DesignEffect, groupings
@@ -59,8 +59,9 @@ def presence_tests(
     model, reads = study.model, study.filtered.uncapped
     weights = np.array([comparison.weights for comparison in comparisons])
     depths = study.filtered.input_depths[study.filtered.samples.kept] if study.has_depth else None
-    compared = np.array([compared_samples(c, model.design, model.values) for c in comparisons])
     influence = weights @ model.to_coefficients @ model.basis.T
+    pairs = zip(comparisons, influence)
+    compared = np.array([compared_groups(c, model.design, model.values, w) >= 0 for c, w in pairs])
     levels = groupings(model.random, model.basis)
     done = [PresenceTests(*np.zeros((2, 0), dtype=np.intp), *np.zeros((5, 0)))]
     thinned = np.zeros(len(comparisons), dtype=bool)
