@@ -12,6 +12,7 @@ LAYERS = [
     "engine.progress",
     *(f"engine.{name}" for name in ("errors", "labels", "limits", "blocks")),
     "engine.workers",
+    "engine.verdicts",
     *(f"engine.{name}" for name in ("option_kinds", "options", "formula", "data", "design")),
     *(f"engine.{name}" for name in ("fitting", "study", "inference", "diagnostics", "results")),
     "engine.analysis",

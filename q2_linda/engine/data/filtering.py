@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,14 @@ class Filtered:
     features: Account
     input_depths: np.ndarray  # for every input sample, over every input feature
     prevalence: np.ndarray  # for every input feature
+    input_values: sparse.csr_array
+
+    @cached_property
+    def uncapped(self) -> sparse.csr_array:
+        """The rows and columns of `values` as they were given, before winsorization."""
+        values, rows, columns = self.input_values, self.features.kept, self.samples.kept
+        values = values[rows] if len(rows) < values.shape[0] else values
+        return values[:, columns] if len(columns) < values.shape[1] else values
 
 
 def filter_table(table: Table, columns: Columns, counts: bool, options: Options) -> Filtered:
@@ -88,7 +97,7 @@ def filter_table(table: Table, columns: Columns, counts: bool, options: Options)
             samples,
             "no reads left after winsorization",
         )
-    return Filtered(values, depths, samples, features, input_depths, prevalence)
+    return Filtered(values, depths, samples, features, input_depths, prevalence, table.values)
 
 
 def _feature_account(table: Table) -> Account:

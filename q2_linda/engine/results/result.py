@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Callable, ClassVar
 
 from q2_linda.engine.errors import Caveat, LindaWarning
+from q2_linda.engine.verdicts import CHECK_CODES
 
 # Every `qiime` command imports this class, so the rest of the engine loads in its methods.
 if TYPE_CHECKING:
@@ -125,7 +126,8 @@ class LindaResult:
         caveats += direction_caveats(table, comparisons, self.design, absent_in, options.alpha)
         caveats += contrast_caveats(self.tester, comparisons)
         announce(caveats)
-        inherited = [caveat for caveat in self.warnings if caveat.code not in COMPARISON_CODES]
+        outdated = (*COMPARISON_CODES, *CHECK_CODES)
+        inherited = [caveat for caveat in self.warnings if caveat.code not in outdated]
         return dataclasses.replace(
             self,
             coefficients=table,
@@ -136,6 +138,25 @@ class LindaResult:
             warnings=(*inherited, *caveats),
             presence=None,
         )
+
+    def check(self, table: Any, metadata: pd.DataFrame, taxonomy: Any = None) -> LindaResult:
+        """Say which discoveries to believe, and test presence. `docs/checks.md` explains both.
+
+        Parameters
+        ----------
+        table, metadata, taxonomy
+            What this result was fitted to. Anything else is refused.
+
+        Returns
+        -------
+        The same result with `presence`, and with the columns `support`, `doubts` and
+        `scale_margin` in `coefficients`. No other number changes.
+        """
+        from q2_linda.engine.results.checked import checked
+
+        result = checked(self, table, metadata, taxonomy)
+        announce(caveat for caveat in result.warnings if caveat.code in CHECK_CODES)
+        return result
 
     def test(self, weights: pd.DataFrame) -> pd.DataFrame:
         """Test that several weighted sums of the corrected coefficients are all zero.

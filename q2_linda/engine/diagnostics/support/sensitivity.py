@@ -64,7 +64,10 @@ def with_other_zeros(
     threads = study.options.threads
     p_values = np.zeros(claims.margin.shape)
     claimed = claims.margin > 0
-    estimates, spread = linear.estimates(table)[claims.rows], _spread(table, linear, claims, threads)
+    estimates, spread = (
+        linear.estimates(table)[claims.rows],
+        _spread(table, linear, claims, threads),
+    )
     modes = _modes(claims.log2fc, claimed, study)
     for other in _other_tables(study, rule, table):
         log2fc = claims.log2fc + linear.estimates(other)[claims.rows] - estimates

@@ -66,7 +66,9 @@ def sandwich(grouping: Grouping, basis: np.ndarray, influence: np.ndarray) -> Sa
 class DesignEffect:
     """The factor on one comparison's variance, for any feature's residuals."""
 
-    def __init__(self, levels: Sequence[Grouping], basis: np.ndarray, influence: np.ndarray):
+    def __init__(
+        self, levels: Sequence[Grouping], basis: np.ndarray, influence: np.ndarray
+    ) -> None:
         leverage = np.square(basis).sum(axis=1)
         self._alone = np.square(influence) / np.maximum(1 - leverage, 1e-8)
         self._estimated: list[Sandwich] = []

@@ -182,5 +182,11 @@ def _test_block(
         above[tests] = profile.distances(1, rise, above[tests])
     p_value = np.where(converged[row], two_sided_p(statistic, df), np.nan)
     return PresenceTests(
-        plan.places[column], features[row], estimate, se, estimate - below, estimate + above, p_value
+        plan.places[column],
+        features[row],
+        estimate,
+        se,
+        estimate - below,
+        estimate + above,
+        p_value,
     )
