@@ -31,9 +31,9 @@ def test_blas_has_one_thread_during_a_fit_and_its_own_setting_after(monkeypatch)
     def blas_threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    seen, summarise = set(), MixedModel.summarise
+    seen, fit_block = set(), MixedModel._fit_block
     monkeypatch.setattr(
-        MixedModel, "summarise", lambda *a: seen.update(blas_threads()) or summarise(*a)
+        MixedModel, "_fit_block", lambda *a: seen.update(blas_threads()) or fit_block(*a)
     )
     with threadpool_limits(2, "blas"):
         before = blas_threads()

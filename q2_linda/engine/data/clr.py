@@ -33,6 +33,17 @@ class ClrTable:
     def shape(self) -> tuple[int, int]:
         return self.excess.shape
 
+    def block(self, rows: slice) -> ClrTable:
+        """Consecutive features as a table of their own, which shares this one's memory."""
+        starts = self.excess.indptr[rows.start : rows.stop + 1]
+        cells = slice(starts[0], starts[-1])
+        # scipy's constructor would copy a small part of a large array.
+        excess = sparse.csr_array((len(starts) - 1, self.shape[1]))
+        excess.data, excess.indices = self.excess.data[cells], self.excess.indices[cells]
+        excess.indptr = starts - starts[0]
+        loading = None if self.loading is None else self.loading[rows]
+        return ClrTable(excess, self.feature_offset[rows], self.sample_offset, loading)
+
     def dense(self, rows: slice | np.ndarray) -> np.ndarray:
         block = self.excess[rows].toarray()
         block += self.feature_offset[rows, None]

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from q2_linda import linda
 from q2_linda.engine.data.clr import ClrTable
-from q2_linda.engine.fitting.mixed import reml
+from q2_linda.engine.fitting.mixed import reml, summaries
 from q2_linda.engine.fitting.mixed.criterion import Evaluation
 from q2_linda.engine.inference.wald import wald_tests
 from tests.engine.support import dense_reml, from_r, model_of, small_study
@@ -18,6 +18,10 @@ MODELS = from_r("mixed")["models"]
 
 def responses(terms):
     return np.array([case["y"] for case in MODELS[terms]])
+
+
+def moments_of(mixed, clr):
+    return summaries.summarise(mixed.structure, mixed.basis, clr).moments
 
 
 def sample_covariance(model, phi):
@@ -55,7 +59,7 @@ def test_the_fixture_has_singular_and_regular_fits():
 def test_criterion_and_derivatives_against_a_dense_likelihood(terms):
     model = model_of(DATA, f"arm + time + {terms}")
     mixed, y = model.mixed, responses("(1 | subject)")[2]
-    moments = mixed.summarise(ClrTable.from_dense(y[None]), slice(0, 1))[1]
+    moments = moments_of(mixed, ClrTable.from_dense(y[None]))
     phi = mixed.parameters.phi(np.random.default_rng(0).normal(size=(1, mixed.parameters.size)))[0]
 
     def fast(point):
@@ -100,7 +104,7 @@ def test_no_start_finds_a_better_optimum(terms):
     y = rng.normal(size=(100, len(g))) * np.where(g < 3, 3, 1)
     clr = ClrTable.from_dense(y)
     mixed = model_of(data, f"x + {terms}").mixed
-    moments = mixed.summarise(clr, slice(0, len(y)))[1]
+    moments = moments_of(mixed, clr)
     roots, converged = mixed.search.minimise(moments)
     found = Evaluation(mixed.structure, mixed.parameters.phi(roots), moments).value
 
@@ -117,7 +121,7 @@ def test_no_start_finds_a_better_optimum(terms):
 def test_the_search_leaves_a_boundary_that_is_no_minimum():
     mixed = model_of(DATA, "arm + time + (1 + time | subject)").mixed
     clr = ClrTable.from_dense(responses("(1 + time | subject)")[3:])
-    moments = mixed.summarise(clr, slice(0, 1))[1]
+    moments = moments_of(mixed, clr)
     from_zero = mixed.search.descend(np.zeros((1, 3)), moments, np.zeros(1, dtype=int))[0]
     assert_allclose(from_zero, mixed.search.minimise(moments)[0], atol=1e-6)
     assert not mixed.parameters.is_singular(from_zero)[0]
@@ -161,7 +165,7 @@ def test_threads_and_blocks_change_nothing(monkeypatch):
     arguments = (*small_study(), "group + (age | subject)")
     whole = linda(*arguments)
     monkeypatch.setattr(reml, "_SEARCH_CELLS", 2**13)
-    monkeypatch.setattr(reml, "_DENSE_CELLS", 2**7)
+    monkeypatch.setattr(summaries, "_DENSE_CELLS", 2**7)
     one, three = linda(*arguments), linda(*arguments, threads=3)
     pd.testing.assert_frame_equal(one.coefficients, three.coefficients, check_exact=True)
     pd.testing.assert_frame_equal(one.coefficients, whole.coefficients, atol=1e-6)

@@ -31,8 +31,18 @@ def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 def _inner(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """(i, fits, ...) and (j, fits, ...) give the (fits, i, j) sums of products."""
-    flat = [array.reshape(*array.shape[:2], -1).swapaxes(0, 1) for array in (left, right)]
-    return np.einsum("fia,fja->fij", *flat)
+    axes = "ab"[: left.ndim - 2]
+    return np.einsum(f"if{axes},jf{axes}->fij", left, right)
+
+
+def _weighted(structure: Structure, weights: np.ndarray) -> np.ndarray:
+    """D' N D, as (..., fits, w, w), for the (..., K, fits) blocks of N."""
+    w = structure.w
+    if w > stacks.LARGEST_BY_HAND:
+        product = weights.swapaxes(-1, -2) @ structure.dd
+    else:  # in memory, the fits come last, as in a stack
+        product = (structure.dd.T @ weights).swapaxes(-1, -2)
+    return product.reshape(*product.shape[:-1], w, w)
 
 
 class Weighting:
@@ -44,17 +54,15 @@ class Weighting:
         blocked, crossed = phi[:, : structure.n_blocked], phi[:, structure.n_blocked :]
         self.log_determinant = np.zeros(fits)
         #: (K, fits), the blocks of A⁻¹
-        self.inverse = np.empty((structure.entries, fits))
+        self.inverse = structure.g.T @ blocked.T
+        self.inverse += structure.identity[:, None]
         for patterns in structure.patterns:
-            blocks = np.tensordot(patterns.g, blocked, (0, 1))
-            for a in range(len(blocks)):
-                blocks[a, a] += 1
-            patterns.view(self.inverse)[:], log_determinants = stacks.invert(blocks)
-            self.log_determinant += patterns.counts @ log_determinants
-        self.m = (self.inverse.T @ structure.dd).reshape(fits, w, w) + structure.rest_dd
+            self.log_determinant += patterns.counts @ patterns.invert(patterns.view(self.inverse))
+        self.m = _weighted(structure, self.inverse)
+        self.m += structure.rest_dd
         if w == p:
             k, log_determinant = stacks.invert(self.m.transpose(1, 2, 0)[:, :, None].copy())
-            self.k = np.ascontiguousarray(k[:, :, 0].transpose(2, 0, 1))
+            self.k = k[:, :, 0].transpose(2, 0, 1)
             self.log_determinant += log_determinant[0]
         else:
             # Multiplying through by the crossed effects' covariance lets it be singular.
@@ -73,7 +81,7 @@ class Weighting:
         """The (responses, fits) criterion of every response under every fit's parameters."""
         dy = np.tensordot(self.inverse, moments.dy, (0, 0)) + moments.rest_dy
         rss = self.inverse.T @ moments.yy + moments.rest_yy
-        rss -= np.einsum("gaf,gaf->gf", dy, self.k @ dy)
+        rss -= np.einsum("gaf,gaf->gf", dy, np.ascontiguousarray(self.k) @ dy)
         return self.criterion(np.maximum(rss, _SMALLEST_RSS).T)
 
 
@@ -97,19 +105,12 @@ class Evaluation:
         self.value = weighting.criterion(self.rss)
 
     @cached_property
-    def _blocked(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each blocked parameter: G A⁻¹ and N = A⁻¹ G A⁻¹ as (K, fits), and W = D' N D."""
+    def _blocked(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+        """For each blocked parameter, N = A⁻¹ G A⁻¹ as (K, fits) and W = D' N D; and by-products."""
         structure, inverse = self.structure, self.weighting.inverse
-        halves, sandwiches = np.empty((2, structure.n_blocked, *inverse.shape))
-        for patterns in structure.patterns:
-            blocks = patterns.view(inverse)
-            for g, half, sandwich in zip(patterns.g, halves, sandwiches):
-                # einsum is slow on a broadcast array, and np.repeat would hold the GIL.
-                each_fit = np.broadcast_to(g[..., None], blocks.shape).copy()
-                patterns.view(half)[:] = stacks.multiply(each_fit, blocks)
-                patterns.view(sandwich)[:] = stacks.multiply(blocks, patterns.view(half))
-        weighted = sandwiches.swapaxes(1, 2) @ structure.dd
-        return halves, sandwiches, weighted.reshape(len(halves), -1, structure.w, structure.w)
+        sandwiches = np.empty((structure.n_blocked, *inverse.shape))
+        kept = [s.sandwich(s.view(inverse), s.views(sandwiches)) for s in structure.patterns]
+        return sandwiches, _weighted(structure, sandwiches), kept
 
     @cached_property
     def _remainder(self) -> np.ndarray:
@@ -122,34 +123,26 @@ class Evaluation:
         d = b + len(structure.crossed_units)
         nu = structure.n - structure.p
         precision = nu / self.rss
-        gradient, quadratic = np.zeros((2, fits, d))
-        hessian = np.empty((fits, d, d))
+        gradient, quadratic = np.zeros((2, d, fits)).swapaxes(1, 2)
+        hessian = np.zeros((d, d, fits)).transpose(2, 0, 1)
 
         # Summed over each pattern's blocks: the residuals' e e', and D K D' + precision * e e'.
-        halves, sandwiches, weighted = self._blocked
-        explained = np.einsum("kaf,af->kf", moments.dy, np.ascontiguousarray(c.T))
-        scatter = moments.yy - explained
-        scatter += structure.dd @ (c[:, :, None] * c[:, None]).reshape(fits, -1).T
-        for patterns in structure.patterns:
-            patterns.view(scatter)[:] -= patterns.view(explained).swapaxes(0, 1)
-        pull = structure.dd @ k.reshape(fits, -1).T + precision * scatter
-        quadratic[:, :b] = np.einsum("jkf,kf->fj", sandwiches, scatter)
-        gradient[:, :b] = -np.einsum("jkf,kf->fj", sandwiches, pull)
+        sandwiches, weighted, kept = self._blocked
+        inverse, outer = self.weighting.inverse, c.T[:, None] * c.T
+        scatter = np.einsum("kaf,af->kf", moments.dy, np.ascontiguousarray(-2 * c.T))
+        scatter += moments.yy
+        scatter += structure.dd @ outer.reshape(-1, fits)
+        quadratic[:, :b] = np.einsum("jkf,kf->jf", sandwiches, scatter).T
+        pull = np.multiply(scatter, precision, out=scatter)
+        pull += structure.dd @ k.reshape(fits, -1).T
+        gradient[:, :b] = (structure.counted_g @ inverse).T - np.einsum("jfab,fab->fj", weighted, k)
+        gradient[:, :b] -= precision[:, None] * quadratic[:, :b]
 
-        pull *= 2
-        partner = np.empty_like(pull)
-        for j, half in enumerate(halves):
-            for patterns in structure.patterns:
-                blocks = patterns.view(half)
-                gradient[:, j] += patterns.counts @ np.trace(blocks)
-                np.subtract(
-                    stacks.multiply(blocks, patterns.view(pull)),
-                    (patterns.g[j] * patterns.counts)[..., None],
-                    out=patterns.view(partner),
-                )
-            column = np.einsum("ikf,kf->fi", sandwiches[j:], partner)
-            hessian[:, j:b, j] = hessian[:, j, j:b] = column
-        h = np.array([np.einsum("kf,kaf->af", each, moments.dy).T for each in sandwiches])
+        for s, by_product in zip(structure.patterns, kept):
+            hessian[:, :b, :b] += s.curvature(
+                s.view(inverse), s.views(sandwiches), by_product, s.view(pull)
+            ).T
+        h = np.einsum("jkf,kaf->jaf", sandwiches, moments.dy).swapaxes(1, 2)
         h -= _apply(weighted, c)
         kw = stacks.product(k, weighted)
         twice = 2 * precision[:, None, None]
@@ -176,7 +169,7 @@ class Evaluation:
         """The (fits, d, p, p) gradient of the fixed effects' corner of K."""
         p, units = self.structure.p, self.structure.crossed_units
         rows = self.weighting.k[:, :p]
-        parts = [stacks.product(rows, self._blocked[2], rows.swapaxes(1, 2))]
+        parts = [stacks.product(rows, self._blocked[1], rows.swapaxes(1, 2))]
         if len(units):
             rows = self._remainder[:, :p]
             parts.append(rows @ units[:, None] @ rows.swapaxes(1, 2))

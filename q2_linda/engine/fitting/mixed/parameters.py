@@ -15,7 +15,7 @@ from typing import Callable
 import numpy as np
 
 from q2_linda.engine.fitting.mixed.effects import RandomEffects
-from q2_linda.engine.fitting.mixed.stacks import product
+from q2_linda.engine.fitting.mixed.stacks import eigh, product
 
 #: A random effect with a smaller relative standard deviation is singular, as in lme4.
 SINGULAR_SD = 1e-4
@@ -75,7 +75,7 @@ class Parameters:
         changed = change(root)  # right as it is for the terms of one effect
         for i, matrices in enumerate(self.matrices(root)):
             if matrices.shape[1] > 1:
-                values, vectors = np.linalg.eigh(matrices)
+                values, vectors = eigh(matrices)
                 changed[:, self.places[i]] = self._compose(i, change(values), vectors)
         return changed
 
@@ -84,7 +84,7 @@ class Parameters:
         return product(vectors * values[:, None], vectors.swapaxes(1, 2))[:, rows, columns]
 
     def is_singular(self, root: np.ndarray) -> np.ndarray:
-        smallest = [np.abs(np.linalg.eigvalsh(m)).min(axis=1) for m in self.matrices(root)]
+        smallest = [np.abs(eigh(m)[0]).min(axis=1) for m in self.matrices(root)]
         return np.min(smallest, axis=0) < SINGULAR_SD
 
     def grid(self, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from q2_linda.engine.blocks import even_blocks, map_blocks
+from q2_linda.engine.blocks import even_blocks
 from q2_linda.engine.data.clr import ClrTable
-from q2_linda.engine.fitting.least_squares import has_no_variation
 from q2_linda.engine.fitting.mixed.criterion import Evaluation
 from q2_linda.engine.fitting.mixed.effects import RandomEffects
 from q2_linda.engine.fitting.mixed.parameters import Parameters
 from q2_linda.engine.fitting.mixed.search import LARGEST_ROOT, Search, has_levelled_off
-from q2_linda.engine.fitting.mixed.stacks import product
-from q2_linda.engine.fitting.mixed.structure import Moments, Structure, check_memory, split_terms
+from q2_linda.engine.fitting.mixed.stacks import eigh, product
+from q2_linda.engine.fitting.mixed.structure import Structure, check_memory, split_terms
+from q2_linda.engine.fitting.mixed.summaries import cells_to_visit, summarise
 from q2_linda.engine.fitting.stored import NO_VARIATION, Fit, Fitted
+from q2_linda.engine.workers import distribute
 
 NO_RESIDUAL = "a failed mixed fit, with no variation left within the groups"
 NOT_CONVERGED = "a mixed fit that did not converge"
@@ -25,7 +26,6 @@ NOT_CONVERGED = "a mixed fit that did not converge"
 _FLAT = 1e-8
 # Blocks are large enough to hide the interpreter's overhead, and small enough for Ctrl-C.
 _SEARCH_CELLS = 2**22
-_DENSE_CELLS = 2**19
 
 
 class _Block(NamedTuple):
@@ -57,9 +57,10 @@ class MixedModel:
         n_features = clr.shape[0]
         check_memory(n_features * (1 + d) * structure.p**2, "the covariances of its estimates")
         cells = (structure.entries + len(self.search.roots) // 4) * structure.w
-        cells += (2 + d) * (3 * structure.entries + 2 * structure.w**2) + structure.n // 4
+        cells += (2 + d) * (3 * structure.entries + 2 * structure.w**2)
+        cells += cells_to_visit(structure, clr) // 4
         blocks = even_blocks(n_features, _SEARCH_CELLS // cells)
-        done = map_blocks(lambda rows: self._fit_block(clr, rows), blocks, threads)
+        done = distribute(self._fit_block, clr.block, blocks, threads)
         fits = _Block(*map(np.concatenate, zip(*done)))
 
         failures = np.full(n_features, "", dtype=object)
@@ -83,25 +84,9 @@ class MixedModel:
         )
         return Fitted(fit, failures, diagnostics)
 
-    def summarise(self, clr: ClrTable, rows: slice) -> tuple[np.ndarray, Moments, np.ndarray]:
-        """Least-squares effects on the basis, their residuals' moments, and which have none.
-
-        REML gives residuals the same variances as the response, with far less cancellation.
-        """
-        n = self.structure.n
-        effects, moments, constant = [], [], []
-        for part in even_blocks(rows.stop - rows.start, _DENSE_CELLS // n):
-            y = clr.dense(slice(rows.start + part.start, rows.start + part.stop))
-            effects.append(y @ self.basis)
-            y -= effects[-1] @ self.basis.T
-            constant.append(has_no_variation(np.einsum("fs,fs->f", y, y), n))
-            moments.append(self.structure.moments(np.ascontiguousarray(y.T)))
-        joined = Moments(*(np.concatenate(arrays, axis=-1) for arrays in zip(*moments)))
-        return np.concatenate(effects), joined, np.concatenate(constant)
-
-    def _fit_block(self, clr: ClrTable, rows: slice) -> _Block:
+    def _fit_block(self, clr: ClrTable) -> _Block:
         structure, parameters, back = self.structure, self.parameters, self.to_coefficients
-        effects, moments, constant = self.summarise(clr, rows)
+        effects, moments, constant = summarise(structure, self.basis, clr)
         moments.rest_yy[constant] = 1  # a harmless stand-in; the fit is discarded
         roots, converged = self.search.minimise(moments)
         optimum = Evaluation(structure, parameters.phi(roots), moments)
@@ -113,7 +98,7 @@ class MixedModel:
         # an optimum it is the same for any parameters, so ours stand in for lme4's.
         gradient, hessian, log_rss = optimum.derivatives()
         hessian = parameters.in_root(roots, gradient, hessian)[1]
-        curvature, directions = np.linalg.eigh(hessian)
+        curvature, directions = eigh(hessian)
         curved = curvature * (1 + np.square(roots).sum(axis=1, keepdims=True)) > _FLAT
         directions *= (curved / np.sqrt(np.where(curved, curvature, 1)))[:, None]
         slopes = optimum.covariance_gradient() + log_rss[:, :, None, None] * covariance[:, None]

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from q2_linda.engine.blocks import even_blocks
+from q2_linda.engine.fitting.mixed import stacks
 from q2_linda.engine.fitting.mixed.criterion import Evaluation, Weighting
 from q2_linda.engine.fitting.mixed.parameters import SINGULAR_SD, Parameters
 from q2_linda.engine.fitting.mixed.structure import Moments, Structure
@@ -18,14 +20,21 @@ from q2_linda.engine.fitting.mixed.structure import Moments, Structure
 LARGEST_ROOT = 1e4
 _MAX_STEPS = 200
 _MAX_STARTS = 4
+# A step that leaves less than this share of the way to another descent has joined it.
+_MERGING = 0.3
 # In more dimensions the grid is coarse, so the search starts again from variations of its answer.
 _MOST_PARAMETERS_ON_GRID = 3
 # Newton's estimate of the fall in the criterion that remains: to stop at, and to accept when
 # rounding error leaves no step that goes down.
 _STOP_DECREMENT = 1e-10
 _CONVERGED_DECREMENT = 1e-5
+# From here one plain Newton step, if it is a short one, is sure to pass `_STOP_DECREMENT`.
+_LAST_STEP_DECREMENT = 1e-8
+# An evaluation is fastest when each of its arrays has about this many numbers.
+_CACHED_CELLS = 90_000
 # On the way to an infinite root, rounding error in the derivatives grows towards this.
 _LEVEL = 1e-2
+_FLAT = 1e-7
 
 
 class Search:
@@ -42,7 +51,7 @@ class Search:
     def minimise(self, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
         """The best (responses, d) roots, and whether each converged."""
         owners, starts = self._starts(moments)
-        best = _best(owners, *self.descend(self.roots[starts], moments, owners))
+        best = _best(owners, *self.descend(starts, moments, owners, merge=True))
         if self.parameters.size > _MOST_PARAMETERS_ON_GRID:
             responses = np.arange(len(best[0]))
             for start in self._alternatives(best[0]):
@@ -64,7 +73,7 @@ class Search:
                 yield start
 
     def _starts(self, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
-        """The response and the grid point of each descent."""
+        """The response and the first root of each descent, in the order of the responses."""
         values = np.ascontiguousarray(self._grid.screen(moments).T)
         hollow = np.ones(values.shape, dtype=bool)
         for neighbour in self._neighbours.T:
@@ -73,50 +82,99 @@ class Search:
         order = np.lexsort([values[points, owners], owners])
         points, owners = points[order], owners[order]
         chosen = np.arange(len(owners)) - np.searchsorted(owners, owners) < _MAX_STARTS
-        return owners[chosen], points[chosen]
+        points, owners = points[chosen], owners[chosen]
+        if self.parameters.size == 1:
+            return owners, self._between_points(values, points, owners)
+        return owners, self.roots[points]
+
+    def _between_points(
+        self, values: np.ndarray, points: np.ndarray, owners: np.ndarray
+    ) -> np.ndarray:
+        """With one variance, the lowest point of a parabola through each hollow of the grid."""
+        term = self.parameters.terms[0]
+        per_group = len(term.codes) / term.n_groups
+        order = np.argsort(self.roots[:, 0])
+        place = np.argsort(order)[points]
+        three = order[np.clip(place, 1, len(order) - 2) + np.arange(-1, 2)[:, None]]
+        x, y = np.log1p(per_group * self.roots[:, 0] ** 2)[three], values[three, owners]
+        slopes = np.diff(y, axis=0) / np.diff(x, axis=0)
+        curvature = (slopes[1] - slopes[0]) / (x[2] - x[0])
+        convex = curvature > 0
+        lowest = (x[0] + x[1] - slopes[0] / np.where(convex, curvature, 1)) / 2
+        lowest = np.clip(lowest, np.where(place == 0, 0, x[0]), x[2])
+        return np.where(convex, np.sqrt(np.expm1(lowest) / per_group), self.roots[points, 0])[
+            :, None
+        ]
 
     def descend(
-        self, starts: np.ndarray, moments: Moments, owners: np.ndarray
+        self, starts: np.ndarray, moments: Moments, owners: np.ndarray, merge: bool = False
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Damped Newton steps from each start, for the response that `owners` names."""
-        parameters = self.parameters
+        """Damped Newton steps from each start, for the response that `owners` names.
+
+        With `merge`, a descent is given up once it heads for the same point as a lower one.
+        """
+        parameters, count = self.parameters, len(starts)
         roots, steps = starts.copy(), np.zeros_like(starts)
-        values, decrements = np.full((2, len(starts)), np.inf)
-        wanted, level = np.zeros(len(starts)), np.zeros(len(starts), dtype=bool)
-        active = np.arange(len(starts))
+        targets = starts.copy()
+        values, decrements = np.full((2, count), np.inf)
+        wanted = np.zeros(count)
+        level, plain, finished = np.zeros((3, count), dtype=bool)
+        active = np.arange(count)
         for _ in range(_MAX_STEPS):
-            trial = parameters.map_eigenvalues(roots[active] + steps[active], _reflect)
-            point = Evaluation(self.structure, parameters.phi(trial), moments.take(owners[active]))
-            gradient, hessian = parameters.in_root(trial, *point.derivatives()[:2])
+            trial = targets[active]
+            value, gradient, hessian = self._evaluate(trial, moments, owners[active])
             # Asking for part of the promised fall rejects a step that is reflected to its start.
-            better = point.value <= values[active] - wanted[active] + _rounding(point.value)
+            better = value <= values[active] - wanted[active] + _rounding(value)
             moved, failed = active[better], active[~better]
-            roots[moved], values[moved] = trial[better], point.value[better]
-            steps[moved], decrements[moved] = _newton(
-                trial[better], gradient[better], hessian[better]
+            trial, hessian = trial[better], hessian[better]
+            roots[moved], values[moved] = trial, value[better]
+            steps[moved], decrements[moved], plain[moved] = _newton(
+                trial, gradient[better], hessian
             )
-            level[moved] = has_levelled_off(trial[better], hessian[better])
+            level[moved] = has_levelled_off(trial, hessian)
             steps[level & (decrements < _CONVERGED_DECREMENT)] = 0
             wanted[moved] = 0.01 * decrements[moved]
             steps[failed] /= 4
             wanted[failed] /= 16
+            plain[failed] = False
 
-            size = np.abs(roots[active]).max(axis=1)
-            stalled = np.abs(steps[active]).max(axis=1) < 1e-10 * size
-            at_limit = size > LARGEST_ROOT / 2
-            active = active[(decrements[active] > _STOP_DECREMENT) & ~stalled & ~at_limit]
+            size, length = _largest(roots[active]), _largest(steps[active])
+            stop = np.where(
+                plain[active] & (length < 3e-4 * (0.2 + size)),
+                _LAST_STEP_DECREMENT,
+                _STOP_DECREMENT,
+            )
+            arrived = decrements[active] <= stop
+            finished[active] = arrived & (length < 1e-3 * (1 + size))
+            stalled, at_limit = length < 1e-10 * size, size > LARGEST_ROOT / 2
+            active = active[~(arrived | stalled | at_limit)]
+            targets[active] = parameters.map_eigenvalues(roots[active] + steps[active], _reflect)
+            if merge and len(active):
+                active = active[~_follows(active, owners, roots, targets, values, plain)]
             if not len(active):
                 break
         # A last, tiny step doubles the correct digits.
-        tiny = np.abs(steps).max(axis=1) < 1e-3 * (1 + np.abs(roots).max(axis=1))
-        polish = tiny & (decrements <= _STOP_DECREMENT)
-        roots[polish] += steps[polish]
+        roots[finished] += steps[finished]
+        values[finished] -= decrements[finished] / 2
         return roots, values, decrements <= np.where(level, _LEVEL, _CONVERGED_DECREMENT)
+
+    def _evaluate(
+        self, roots: np.ndarray, moments: Moments, owners: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The criterion, and its gradient and Hessian in the root."""
+        structure, phi = self.structure, self.parameters.phi(roots)
+        size = max(_CACHED_CELLS // (structure.entries + structure.w**2), 64)
+        pieces = []
+        for part in even_blocks(len(roots), size):
+            point = Evaluation(structure, phi[part], moments.take(owners[part]))
+            pieces.append((point.value, *point.derivatives()[:2]))
+        value, gradient, hessian = map(np.concatenate, zip(*pieces))
+        return value, *self.parameters.in_root(roots, gradient, hessian)
 
     def _snap(self, roots: np.ndarray, values: np.ndarray, moments: Moments) -> np.ndarray:
         """Set tiny standard deviations to zero where the criterion gets no worse."""
         parameters = self.parameters
-        near = np.flatnonzero(parameters.is_singular(roots / 10))
+        near = np.flatnonzero(parameters.is_singular(roots / 10) & roots.any(axis=1))
         if len(near):
             snapped = parameters.map_eigenvalues(
                 roots[near], lambda sd: np.where(np.abs(sd) < 10 * SINGULAR_SD, 0.0, sd)
@@ -133,7 +191,7 @@ def has_levelled_off(roots: np.ndarray, hessian: np.ndarray) -> np.ndarray:
     Where the random effects can reproduce any data, that is a valid optimum at an infinite root.
     """
     curvature = np.einsum("fj,fjk,fk->f", roots, hessian, roots)
-    return (np.abs(roots).max(axis=1) > 30) & (np.abs(curvature) < _LEVEL)
+    return (_largest(roots) > 30) & (np.abs(curvature) < _LEVEL)
 
 
 def _best(
@@ -143,6 +201,30 @@ def _best(
     order = np.lexsort([values - 1e-7 * converged, owners])
     best = order[np.flatnonzero(np.diff(owners[order], prepend=-1))]
     return roots[best], values[best], converged[best]
+
+
+def _follows(
+    active: np.ndarray,
+    owners: np.ndarray,
+    roots: np.ndarray,
+    targets: np.ndarray,
+    values: np.ndarray,
+    plain: np.ndarray,
+) -> np.ndarray:
+    """Whether each active descent is stepping to where the lowest one of its response is."""
+    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+    lowest = np.flatnonzero(values == np.minimum.reduceat(values, firsts)[owners])
+    leaders = firsts.copy()
+    leaders[owners[lowest]] = lowest
+    leader = leaders[owners[active]]
+    apart = _largest(targets[active] - targets[leader])
+    close = apart < _MERGING * _largest(roots[active] - targets[leader])
+    return close & (leader != active) & plain[active] & plain[leader]
+
+
+def _largest(rows: np.ndarray) -> np.ndarray:
+    """The largest magnitude in each row. numpy is slow to reduce along a short last axis."""
+    return np.abs(rows.T, order="C").max(axis=0)
 
 
 def _rounding(values: np.ndarray) -> np.ndarray:
@@ -155,12 +237,30 @@ def _reflect(eigenvalues: np.ndarray) -> np.ndarray:
 
 def _newton(
     root: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A step that goes down, the fall that it promises, and whether it is Newton's own."""
+    reach = 0.2 + np.sqrt(np.einsum("fj,fj->f", root, root))
+    inverse, slope = hessian.transpose(1, 2, 0).copy(), gradient.T.copy()
+    with np.errstate(all="ignore"):
+        convex = (stacks.eliminate(inverse) > 0).all(axis=0)
+        step = -np.einsum("jkf,kf->jf", inverse, slope)
+        promised = -np.einsum("jf,jf->f", step, slope)
+        plain = convex & (np.trace(inverse) * _FLAT < reach**2)
+        plain &= np.einsum("jf,jf->f", step, step) < reach**2
+    step = step.T
+    if not plain.all():
+        rest = np.flatnonzero(~plain)
+        step[rest], promised[rest] = _guarded(reach[rest, None], gradient[rest], hessian[rest])
+    return step, promised, plain
+
+
+def _guarded(
+    reach: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A step that goes down whatever the curvature, and the fall that it promises."""
-    curvature, directions = np.linalg.eigh(hessian)
+    """A step within `reach` that goes down whatever the curvature, and the fall it promises."""
+    curvature, directions = stacks.eigh(hessian)
     slope = np.einsum("fjk,fj->fk", directions, gradient)
-    reach = 0.2 + np.linalg.norm(root, axis=1, keepdims=True)
-    flat = 1e-7 / reach**2
+    flat = _FLAT / reach**2
     lengths = -slope / np.maximum(np.abs(curvature), flat)
     # At a variance of zero the slope is always zero; only curvature shows that it is no minimum.
     saddle = curvature < -100 * flat

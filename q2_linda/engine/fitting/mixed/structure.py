@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,13 +21,14 @@ from q2_linda.engine.data.table import stack_rows
 from q2_linda.engine.errors import LindaError, listing
 from q2_linda.engine.fitting.mixed.effects import RandomEffects
 from q2_linda.engine.fitting.mixed.parameters import unit_matrices
+from q2_linda.engine.fitting.mixed.patterns import Patterns, patterns_of
 from q2_linda.engine.limits import MAX_CROSSED_EFFECTS, MAX_MIXED_MODEL_BYTES
 
 
 class Moments(NamedTuple):
     """All that REML needs of some responses y. The last axis runs over the responses.
 
-    K is the number of entries in all patterns. `u` is y in the blocks' basis.
+    K is the number of packed entries in all patterns. `u` is y in the blocks' basis.
     """
 
     yy: np.ndarray  # (K, responses), u u' summed over each pattern's blocks
@@ -38,21 +38,6 @@ class Moments(NamedTuple):
 
     def take(self, responses: np.ndarray) -> Moments:
         return Moments(*(array.take(responses, axis=-1) for array in self))
-
-
-@dataclass(frozen=True, eq=False)
-class Patterns:
-    """The P distinct blocks of one size r."""
-
-    g: np.ndarray  # (blocked parameters, r, r, P)
-    counts: np.ndarray  # (P,), blocks of each pattern
-    summing: sparse.csr_array  # (P, blocks)
-    coordinates: slice  # its r * blocks rows of the basis
-    entries: slice  # its r * r * P entries among the K
-
-    def view(self, flat: np.ndarray) -> np.ndarray:
-        """Its part of a (K, fits) array, as a stack."""
-        return flat[self.entries].reshape(*self.g.shape[1:], -1)
 
 
 def check_memory(numbers: int, what: str) -> None:
@@ -97,6 +82,20 @@ class Structure:
         self.basis, self.patterns = _reduce(blocked)
         self.n_blocked = len(self.patterns[0].g)
         self.entries = self.patterns[-1].entries.stop
+        #: (blocked parameters, K), as weights; and the same as products, times their counts.
+        self.g = np.hstack([s.packed_g.reshape(self.n_blocked, -1) for s in self.patterns])
+        self.counted_g = self.g * np.hstack([np.kron(s.copies, s.counts) for s in self.patterns])
+        self.identity = np.hstack([np.repeat(s.on_diagonal, len(s.counts)) for s in self.patterns])
+        self._summing = [
+            sparse.csr_array(
+                (
+                    np.ones(len(s.pattern_of)),
+                    np.arange(len(s.pattern_of)),
+                    np.cumsum([0, *s.counts]),
+                )
+            )
+            for s in self.patterns
+        ]
         self.d_transposed = stack_rows(
             [sparse.csr_array(fixed.T), *(term.matrix().T for term in crossed)]
         )
@@ -116,12 +115,11 @@ class Structure:
         """Summarise (samples, responses) values."""
         u = self.basis @ y
         yy = np.empty((self.entries, y.shape[1]))
-        for patterns in self.patterns:
-            r = patterns.g.shape[1]
-            blocks, sums = u[patterns.coordinates].reshape(r, -1, y.shape[1]), patterns.view(yy)
-            for a in range(r):
-                for b in range(a + 1):
-                    sums[a, b] = sums[b, a] = patterns.summing @ (blocks[a] * blocks[b])
+        for patterns, summing in zip(self.patterns, self._summing):
+            blocks = u[patterns.coordinates].reshape(patterns.r, -1, y.shape[1])
+            entries = zip(patterns.view(yy), patterns.rows, patterns.columns, patterns.copies)
+            for sums, a, b, copies in entries:
+                np.multiply(summing @ (blocks[a] * blocks[b]), copies, out=sums)
         return Moments(
             yy,
             (self._pairing @ u).reshape(self.entries, self.w, -1),
@@ -145,15 +143,14 @@ def _crossed_units(crossed: list[RandomEffects], start: int, w: int) -> np.ndarr
 
 def _pairing(patterns: Patterns, rotated: sparse.csr_array) -> sparse.coo_array:
     """The matrix that takes u to these patterns' part of `Moments.dy`."""
-    _, r, _, n_patterns = patterns.g.shape
-    n_blocks, w = patterns.summing.shape[1], rotated.shape[1]
-    pattern_of = np.repeat(np.arange(n_patterns), patterns.counts)
+    r, n_patterns = patterns.r, len(patterns.counts)
+    n_blocks, w = len(patterns.pattern_of), rotated.shape[1]
     cells = rotated[patterns.coordinates].tocoo()
     a, block = np.divmod(cells.row.astype(np.int64), n_blocks)
     b = np.arange(r)[:, None]
-    rows = ((a * r + b) * n_patterns + pattern_of[block]) * w + cells.col
+    rows = (patterns.places[a, b] * n_patterns + patterns.pattern_of[block]) * w + cells.col
     columns = patterns.coordinates.start + b * n_blocks + block
-    shape = (r * r * n_patterns * w, rotated.shape[0])
+    shape = (len(patterns.rows) * n_patterns * w, rotated.shape[0])
     return sparse.coo_array((np.tile(cells.data, r), (rows.ravel(), columns.ravel())), shape)
 
 
@@ -183,13 +180,9 @@ def _reduce(terms: list[RandomEffects]) -> tuple[sparse.csr_array, list[Patterns
         indices += [samples for _ in range(r) for samples, _ in blocks]
         data += [vectors[:, a] for a in range(r) for _, vectors in blocks]
         counts = np.array([len(same) for _, same in by_key.values()])
-        summing = sparse.csr_array(
-            (np.ones(len(blocks)), np.arange(len(blocks)), np.cumsum([0, *counts]))
-        )
         g = np.stack([g for g, _ in by_key.values()], axis=-1)
-        coordinates = slice(coordinate, coordinate := coordinate + r * len(blocks))
-        entries = slice(entry, entry := entry + r * r * len(counts))
-        patterns.append(Patterns(g, counts, summing, coordinates, entries))
+        patterns.append(patterns_of(g, counts, coordinate, entry))
+        coordinate, entry = patterns[-1].coordinates.stop, patterns[-1].entries.stop
     starts = np.cumsum([0, *map(len, indices)])
     basis = sparse.csr_array(
         (np.concatenate(data), np.concatenate(indices), starts), (coordinate, len(order))
