@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -65,6 +67,10 @@ class Findings:
     rows: pd.DataFrame
     #: The groups of this comparison in which a feature has no reads, in words, or "".
     absent: np.ndarray
+    #: What the effects measure, for an axis.
+    axis: str = "Log₂ fold change"
+    #: The rows of a checked result's presence test, for this comparison.
+    presence_rows: pd.DataFrame | None = None
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.rows[column].to_numpy(dtype=float)
@@ -79,10 +85,58 @@ class Findings:
         found = (self["q_value"] <= self.thresholds.alpha) & self.large
         return np.where(self["log2fc"] < 0, -1, 1) * found
 
+    @property
+    def corrected(self) -> bool:
+        """Whether a bias was removed, so that there are uncorrected estimates to show."""
+        return "log2fc_uncorrected" in self.rows
+
+    @property
+    def checked(self) -> bool:
+        return "support" in self.rows
+
+    @cached_property
+    def fragile(self) -> np.ndarray:
+        """The verdict on every feature, discovery or not. Without a check, none is fragile."""
+        if not self.checked:
+            return np.zeros(len(self.rows), dtype=bool)
+        return self.rows["support"].to_numpy() == "fragile"
+
+    @cached_property
+    def doubted(self) -> np.ndarray:
+        """What figures draw as open dots: fragile discoveries or, unchecked, absent features."""
+        return self.fragile & (self.direction != 0) if self.checked else self.absent != ""
+
     @cached_property
     def ranked(self) -> np.ndarray:
-        """The features from the strongest evidence to the weakest, discoveries first."""
-        return np.lexsort((-np.abs(self["log2fc"]), self["p_value"], self.direction == 0))
+        """Solid discoveries, fragile ones and the rest, each from the strongest evidence down."""
+        tier = np.where(self.direction == 0, 2, self.fragile)
+        return np.lexsort((-np.abs(self["log2fc"]), self["p_value"], tier))
+
+    @cached_property
+    def presence(self) -> Findings | None:
+        """The presence test, with its log2 odds ratio as `log2fc`, and NaN where it was not run."""
+        if self.presence_rows is None:
+            return None
+        rows = self.presence_rows.set_index("feature_id").reindex(self.rows["feature_id"])
+        positive, negative = (
+            re.sub("^more ", "detected more often ", side)
+            for side in (self.comparison.positive, self.comparison.negative)
+        )
+        return Findings(
+            dataclasses.replace(self.comparison, positive=positive, negative=negative),
+            dataclasses.replace(self.thresholds, log2fc=0.0),
+            rows.reset_index().rename(columns={"log2_odds_ratio": "log2fc"}),
+            np.full(len(rows), "", dtype=object),
+            "Log₂ odds ratio of detection",
+        )
+
+    @property
+    def tested(self) -> int:
+        return int(np.isfinite(self["p_value"]).sum())
+
+    @property
+    def solid(self) -> int:
+        return int(((self.direction != 0) & ~self.fragile).sum())
 
     @property
     def up(self) -> int:
@@ -119,8 +173,17 @@ class GlobalTest:
 def collect_findings(result: LindaResult, thresholds: Thresholds) -> list[Findings]:
     names = [comparison.name for comparison in result.comparisons]
     pieces = _split(result, result.coefficients, "coefficient", names)
+    presence = getattr(result, "presence", None)
+    places = {} if presence is None else presence.groupby("coefficient").indices
     return [
-        Findings(comparison, thresholds, rows, _absences(result, comparison.groups))
+        Findings(
+            comparison,
+            thresholds,
+            rows,
+            _absences(result, comparison.groups),
+            "Log₂ fold change, relative to the typical feature",
+            None if presence is None else presence.iloc[places.get(comparison.name, [])],
+        )
         for comparison, rows in zip(result.comparisons, pieces)
     ]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,15 @@ from q2_linda.report.drawing.marks import Drawing
 from q2_linda.report.drawing.paint import flattened
 from q2_linda.report.drawing.pdf import PdfWriter
 from q2_linda.report.drawing.svg import as_svg
-from q2_linda.report.figures import abundances, depth, diagnostics, effects, heatmap, volcano
+from q2_linda.report.figures import (
+    abundances,
+    depth,
+    diagnostics,
+    effects,
+    heatmap,
+    presence,
+    volcano,
+)
 from q2_linda.report.findings import Findings
 from q2_linda.report.payload import target_data, write_script
 from q2_linda.report.taxonomy import Names
@@ -40,6 +48,9 @@ def comparison_figures(
     }
     if findings.count > effects.MOST_NAMED:
         figures["all-effects"] = effects.ranked_effect_plot(findings)
+    if findings.presence is not None and findings.presence.tested:
+        figures["presence-effects"] = presence.presence_plot(findings.presence, names)
+        figures["presence-abundance"] = presence.beside_plot(findings, findings.presence, names)
     if data is not None:
         figures["abundances"] = abundances.abundance_plot(findings, names, result.design, data)
     calibrated = result.options.inference == "calibrated"
@@ -87,11 +98,23 @@ def write_figures(
                 "width": round(drawing.width, 2),
                 "height": round(drawing.height, 2),
                 "targets": drawing.targets and target_data(drawing.targets),
+                "live": drawing.live,
             }
         )
     # A page opened from a file cannot save its neighbours, only open them, so it saves these.
     write_script(folder, f"{group}-files", copies)
     return shown
+
+
+def write_fonts(folder: Path, pdf: PdfWriter, texts: Iterable[str]) -> None:
+    """Write the fonts for the PDFs that the page makes itself, which may show any of `texts`."""
+    everything = "".join(texts)
+    fonts = [pdf.font(italic, everything) for italic in (False, True)]
+    content = [
+        {"glyphs": font.codes, "objects": [base64.b64encode(o).decode() for o in font.objects]}
+        for font in fonts
+    ]
+    write_script(folder, "fonts", content)
 
 
 def _with_most_discoveries(findings: Sequence[Findings], most: int) -> list[Findings]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import shutil
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -74,16 +73,16 @@ def write_report(
         (folder / part).mkdir(parents=True, exist_ok=True)
     for asset in (*_ASSETS.glob("*.js"), *_ASSETS.glob("*.css")):
         shutil.copyfile(asset, folder / "assets" / asset.name)
-    with tempfile.TemporaryDirectory() as scratch:
-        pdf = PdfWriter(Path(scratch))
-        for number, each in enumerate(findings, 1):
-            group, shown = f"comparison-{number}", []
-            if each in drawn:
-                figures = gallery.comparison_figures(result, each, names, data)
-                shown = gallery.write_figures(folder, group, figures, pdf)
-            payload.write_script(folder, group, {**payload.comparison_data(each), "figures": shown})
-        figures = gallery.study_figures(result, findings, names, data)
-        payload.write_script(folder, "study", gallery.write_figures(folder, "study", figures, pdf))
+    pdf = PdfWriter()
+    for number, each in enumerate(findings, 1):
+        group, shown = f"comparison-{number}", []
+        if each in drawn:
+            figures = gallery.comparison_figures(result, each, names, data)
+            shown = gallery.write_figures(folder, group, figures, pdf)
+        payload.write_script(folder, group, {**payload.comparison_data(each), "figures": shown})
+    figures = gallery.study_figures(result, findings, names, data)
+    payload.write_script(folder, "study", gallery.write_figures(folder, "study", figures, pdf))
+    gallery.write_fonts(folder, pdf, [*names.labels, *result.descriptions.values()])
     payload.write_script(folder, "features", payload.feature_data(result, names))
     for number, test in enumerate(tests, 1):
         payload.write_script(folder, f"term-{number}", payload.global_test_data(test))

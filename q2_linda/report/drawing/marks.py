@@ -43,6 +43,12 @@ class Boxes:
 
 
 @dataclass(frozen=True)
+class Areas:
+    points: np.ndarray  # (polygons, vertices, 2)
+    color: str
+
+
+@dataclass(frozen=True)
 class Text:
     x: float
     y: float  # the baseline
@@ -63,7 +69,7 @@ class Image:
     pixels: np.ndarray  # RGBA bytes, the top row first
 
 
-Mark = Union[Dots, Lines, Boxes, Text, Image]
+Mark = Union[Dots, Lines, Boxes, Areas, Text, Image]
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,8 @@ class Drawing:
     caption: str = ""
     marks: list[Mark] = field(default_factory=list)
     targets: Targets | None = None
+    #: What the page needs, beside the comparison's rows, to draw the figure at other thresholds.
+    live: dict[str, Any] | None = None
 
     def add(self, *marks: Mark) -> None:
         self.marks.extend(marks)
@@ -103,3 +111,8 @@ def segments(x0: Any, y0: Any, x1: Any, y1: Any) -> np.ndarray:
 def rectangles(left: Any, top: Any, width: Any, height: Any) -> np.ndarray:
     """The `extents` of boxes. The arguments are numbers or arrays that broadcast."""
     return segments(left, top, width, height).reshape(-1, 4)
+
+
+def repeated(template: str, rows: np.ndarray) -> str:
+    """`template % row` for each row of numbers, in one step."""
+    return (template * len(rows)) % tuple(rows.ravel().tolist())

@@ -1,116 +1,154 @@
-"""Write drawings as PDF with matplotlib, with real text in embedded TrueType fonts."""
+"""Write drawings as PDF, with real text in embedded TrueType fonts.
+
+matplotlib's PDF backend cuts the fonts down again for every file and formats each number by
+itself, which is ten times slower. `assets/drawing-files.js` writes the same files in the page.
+"""
 
 from __future__ import annotations
 
-import io
 import math
 import string
-from pathlib import Path
-from typing import Any
 
-import matplotlib
-from fontTools import subset
-from fontTools.ttLib import TTFont
-from matplotlib.artist import Artist
-from matplotlib.backends.backend_pdf import FigureCanvasPdf
-from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
-from matplotlib.transforms import Affine2D
+import numpy as np
 
-from q2_linda.report.drawing.fonts import advances, font_file, printable, text_width
-from q2_linda.report.drawing.marks import Drawing, Image, Text
-from q2_linda.report.drawing.paint import paint
+from q2_linda.report.drawing.fonts import advances, printable, text_width
+from q2_linda.report.drawing.marks import (
+    DASHES,
+    OUTLINE,
+    Areas,
+    Boxes,
+    Dots,
+    Drawing,
+    Image,
+    Lines,
+    Text,
+    repeated,
+)
+from q2_linda.report.drawing.pdf_fonts import FIRST, OBJECTS, PdfFont, embedded, stream
 
-# matplotlib reads these from its global settings only, so they are set while a file is written.
-_SETTINGS: Any = {"pdf.fonttype": 42, "pdf.use14corefonts": False, "pdf.compression": 4}
 _MISSING = "□"
-_USUAL = f"{string.ascii_letters}{string.digits}{string.punctuation} −≤≥₀₁₂←→…†·{_MISSING}"
-_NEEDED_TABLES = "GlyphOrder head hhea maxp OS/2 hmtx cmap loca glyf name post"
+_USUAL = f"{string.ascii_letters}{string.digits}{string.punctuation} −≤≥₀₁₂←↑→↓…†·{_MISSING}"
+#: How far the control points of a quarter circle are from its ends, as a share of the radius.
+_BEND = 0.5523
 
 
 class PdfWriter:
-    """Cuts the fonts down once, into `scratch`.
+    """Cuts the fonts down once for all files, and again only for an unusual character."""
 
-    matplotlib would parse the whole of each font again for every file, which takes several times
-    as long as the drawing.
-    """
-
-    def __init__(self, scratch: Path) -> None:
-        self._scratch = scratch
-        self._alphabets: dict[bool, set[str]] = {False: set(), True: set()}
+    def __init__(self) -> None:
+        self._fonts: dict[bool, PdfFont] = {}
         #: Characters that the font lacks, and that were drawn as boxes.
         self.missing: set[str] = set()
 
+    def font(self, italic: bool, text: str) -> PdfFont:
+        """A cut-down font with every character of `text` that the whole one has."""
+        wanted = set(printable(text))
+        had = self._fonts[italic].codes.keys() if italic in self._fonts else set()
+        new = {c for c in (wanted | set(_USUAL)) - had if c in advances(italic)}
+        if new:
+            self._fonts[italic] = embedded(new | had, italic)
+        return self._fonts[italic]
+
     def as_pdf(self, drawing: Drawing) -> bytes:
         texts = [mark for mark in drawing.marks if isinstance(mark, Text)]
-        self._cover(False, "".join(mark.text[mark.italic :] for mark in texts))
-        self._cover(True, "".join(mark.text[: mark.italic] for mark in texts))
-        file = io.BytesIO()
-        with matplotlib.rc_context(_SETTINGS):
-            size = (drawing.width / 72, drawing.height / 72)
-            figure = Figure(size, dpi=72, frameon=False, layout="none")
-            figure.add_artist(_Marks(drawing, self))
-            about = {"Title": printable(drawing.title), "Creator": "q2-linda", "CreationDate": None}
-            FigureCanvasPdf(figure).print_pdf(file, metadata=about)
-        return file.getvalue()
-
-    def write_text(self, renderer: Any, mark: Text, page_height: float) -> None:
-        text = printable(mark.text)
-        runs = [
-            (italic, "".join(c if c in self._alphabets[italic] else _MISSING for c in run))
-            for italic, run in ((True, text[: mark.italic]), (False, text[mark.italic :]))
-            if run
-        ]
-        widths = [text_width(run, mark.size) for _, run in runs]
-        along = -sum(widths) * {"start": 0, "middle": 0.5, "end": 1}[mark.anchor]
-        cos, sin = math.cos(math.radians(mark.angle)), math.sin(math.radians(mark.angle))
-        context = renderer.new_gc()
-        context.set_foreground(mark.color)
-        for (italic, run), width in zip(runs, widths):
-            x, y = mark.x + along * cos, page_height - mark.y + along * sin
-            font = FontProperties(fname=str(self._font_path(italic)), size=mark.size)
-            renderer.draw_text(context, x, y, run, font, mark.angle)
-            along += width
-        context.restore()
-
-    def _font_path(self, italic: bool) -> Path:
-        # matplotlib caches fonts by path, so each alphabet has its own.
-        return self._scratch / f"{len(self._alphabets[italic])}-{font_file(italic).name}"
-
-    def _cover(self, italic: bool, text: str) -> None:
-        """Make sure that the cut-down font has every character of `text` that the whole one has."""
-        new = set(printable(text)) - self._alphabets[italic]
-        unusual = new - set(_USUAL)
-        lacking = unusual - advances(italic).keys() if unusual else set()
-        self.missing |= lacking
-        if not new or (new == lacking and self._alphabets[italic]):
-            return
-        self._alphabets[italic] |= (new - lacking) | set(_USUAL)
-        with TTFont(font_file(italic), recalcTimestamp=False) as font:
-            for table in set(font.keys()) - set(_NEEDED_TABLES.split()):
-                del font[table]
-            options = subset.Options(hinting=False, glyph_names=True, notdef_outline=True)
-            cutter = subset.Subsetter(options)
-            cutter.populate(text="".join(self._alphabets[italic]))
-            cutter.subset(font)
-            font.save(self._font_path(italic))
-
-
-class _Marks(Artist):
-    def __init__(self, drawing: Drawing, writer: PdfWriter) -> None:
-        super().__init__()
-        self._drawing, self._writer = drawing, writer
-
-    def draw(self, renderer: Any) -> None:
-        height = self._drawing.height
-        place = Affine2D().scale(1, -1).translate(0, height)
-        for mark in self._drawing.marks:
+        fonts = [self.font(False, "".join(mark.text[mark.italic :] for mark in texts))]
+        if slanted := "".join(mark.text[: mark.italic] for mark in texts):
+            fonts.append(self.font(True, slanted))
+        objects = [each for font in fonts for each in font.objects]
+        commands, pictures = [f"1 0 0 -1 0 {drawing.height:.2f} cm"], []
+        for mark in drawing.marks:
             if isinstance(mark, Text):
-                self._writer.write_text(renderer, mark, height)
+                command = self._text(mark, fonts)
             elif isinstance(mark, Image):
-                context, bottom = renderer.new_gc(), height - mark.top - mark.height
-                size = Affine2D().scale(mark.width, mark.height)
-                renderer.draw_image(context, mark.left, bottom, mark.pixels[::-1], size)
-                context.restore()
+                number = FIRST + len(objects)
+                objects += _image(mark.pixels, number)
+                pictures.append(f"/I{number} {number} 0 R")
+                size = f"{mark.width:.2f} 0 0 {-mark.height:.2f}"
+                command = f"{size} {mark.left:.2f} {mark.top + mark.height:.2f} cm /I{number} Do"
             else:
-                paint(renderer, mark, place)
+                command = _shapes(mark)
+            commands.append(f"q {command} Q")
+
+        opacities = {round(100 * m.opacity) for m in drawing.marks if isinstance(m, Dots)}
+        resources = {
+            "Font": [f"/F{k} {FIRST + OBJECTS * k} 0 R" for k in range(len(fonts))],
+            "ExtGState": [f"/A{a} << /ca {a / 100} /CA {a / 100} >>" for a in sorted(opacities)],
+            "XObject": pictures,
+        }
+        listed = " ".join(f"/{kind} << {' '.join(names)} >>" for kind, names in resources.items())
+        title = printable(drawing.title).encode("utf-16-be").hex()
+        opening = (
+            "/Type /Catalog /Pages 2 0 R",
+            "/Type /Pages /Kids [3 0 R] /Count 1",
+            f"/Type /Page /Parent 2 0 R /MediaBox [0 0 {drawing.width:.2f} {drawing.height:.2f}] "
+            f"/Contents 5 0 R /Resources << {listed} >>",
+            f"/Title <feff{title}> /Creator (q2-linda)",
+        )
+        dictionaries = [f"<< {entries} >>".encode() for entries in opening]
+        return _file([*dictionaries, stream("\n".join(commands).encode()), *objects])
+
+    def _text(self, mark: Text, fonts: list[PdfFont]) -> str:
+        text, shown, runs = printable(mark.text), "", []
+        for k, run in ((1, text[: mark.italic]), (0, text[mark.italic :])):
+            if run:
+                codes = fonts[k].codes
+                self.missing |= set(run) - codes.keys()
+                run = "".join(c if c in codes else _MISSING for c in run)
+                shown += run
+                runs.append(f"/F{k} {mark.size:g} Tf <{''.join(map(codes.__getitem__, run))}> Tj")
+        back = text_width(shown, mark.size) * {"start": 0, "middle": 0.5, "end": 1}[mark.anchor]
+        cos, sin = math.cos(math.radians(mark.angle)), math.sin(math.radians(mark.angle))
+        turn = f"{cos:.4f} {-sin:.4f} {-sin:.4f} {-cos:.4f}"
+        place = f"{mark.x - back * cos:.2f} {mark.y + back * sin:.2f}"
+        return f"{_rgb(mark.color)} rg BT {turn} {place} Tm {' '.join(runs)} ET"
+
+
+def _rgb(color: str) -> str:
+    return " ".join(f"{byte / 255:.3f}" for byte in bytes.fromhex(color[1:]))
+
+
+def _shapes(mark: Dots | Lines | Boxes | Areas) -> str:
+    color = f"{_rgb(mark.color)} rg {_rgb(mark.color)} RG"
+    if isinstance(mark, Dots):
+        r, bend = mark.radius, _BEND * mark.radius
+        curve = np.array([r + bend * 1j, bend + r * 1j, r * 1j]) * 1j ** np.arange(4)[:, None]
+        shape = f"{r:.2f} 0 m " + repeated("%.2f " * 6 + "c ", curve.view(float)) + "h"
+        if mark.shape == "cross":
+            shape = repeated(
+                "%.2f %.2f m %.2f %.2f l ", r * np.array([[-1, -1, 1, 1], [-1, 1, 1, -1]])
+            )
+        each = f"q 1 0 0 1 %.2f %.2f cm {shape} {'f' if mark.shape == 'dot' else 'S'} Q\n"
+        shapes = repeated(each, np.column_stack([mark.x, mark.y]))
+        return f"{color} {OUTLINE} w /A{round(100 * mark.opacity)} gs\n{shapes}"
+    if isinstance(mark, Boxes):
+        path = repeated("%.2f %.2f %.2f %.2f re\n", mark.extents)
+        return path and f"{color} {path}f"
+    path = repeated("%.2f %.2f m\n" + "%.2f %.2f l\n" * (mark.points.shape[1] - 1), mark.points)
+    if isinstance(mark, Areas):
+        return path and f"{color} {path}f"
+    dashes = f"[{DASHES[0]:g} {DASHES[1]:g}] 0 d" if mark.dashed else ""
+    return path and f"{color} {mark.width:.2f} w {dashes} {path}S"
+
+
+def _image(pixels: np.ndarray, number: int) -> list[bytes]:
+    """The colours, as object `number`, and then their opacities."""
+    rows, columns, _ = pixels.shape
+    entries = f"/Subtype /Image /Width {columns} /Height {rows} /BitsPerComponent 8 /ColorSpace"
+    colors = np.dstack([pixels[:, :, k] for k in range(3)])
+    return [
+        stream(colors.tobytes(), f"{entries} /DeviceRGB /SMask {number + 1} 0 R"),
+        stream(pixels[:, :, 3].tobytes(), f"{entries} /DeviceGray"),
+    ]
+
+
+def _file(objects: list[bytes]) -> bytes:
+    """Objects are numbered from 1: the catalogue is the first, and the information the fourth."""
+    pieces = [b"%PDF-1.4\n%\xe2\xe3\xcf\xd3\n"]
+    pieces += [b"%d 0 obj\n%b\nendobj\n" % pair for pair in enumerate(objects, 1)]
+    *starts, end = np.cumsum([len(piece) for piece in pieces])
+    index = "".join(f"{start:010d} 00000 n \n" for start in starts)
+    closing = (
+        f"xref\n0 {len(pieces)}\n0000000000 65535 f \n{index}"
+        f"trailer\n<< /Size {len(pieces)} /Root 1 0 R /Info 4 0 R >>\nstartxref\n{end}\n%%EOF\n"
+    )
+    return b"".join([*pieces, closing.encode()])

@@ -6,10 +6,22 @@ import base64
 import io
 from html import escape
 
+import numpy as np
 from matplotlib.image import imsave
 
 from q2_linda.report.drawing.fonts import printable
-from q2_linda.report.drawing.marks import DASHES, OUTLINE, Boxes, Dots, Drawing, Lines, Mark, Text
+from q2_linda.report.drawing.marks import (
+    DASHES,
+    OUTLINE,
+    Areas,
+    Boxes,
+    Dots,
+    Drawing,
+    Lines,
+    Mark,
+    Text,
+    repeated,
+)
 
 
 def as_svg(drawing: Drawing) -> bytes:
@@ -37,10 +49,10 @@ def _element(mark: Mark) -> str:
         return _text(mark)
     if isinstance(mark, Dots):
         return _dots(mark)
-    if isinstance(mark, Lines):
-        path = "".join(
-            "M" + "L".join(f"{x:.2f} {y:.2f}" for x, y in line) for line in mark.points.tolist()
-        )
+    if isinstance(mark, (Lines, Areas)):
+        path = repeated("M%.2f %.2f" + "L%.2f %.2f" * (mark.points.shape[1] - 1), mark.points)
+        if isinstance(mark, Areas):
+            return path and f'<path fill="{mark.color}" d="{path}"/>'
         dashes = f' stroke-dasharray="{DASHES[0]:g} {DASHES[1]:g}"' if mark.dashed else ""
         stroke = f'stroke="{mark.color}" stroke-width="{mark.width:.2f}"{dashes}'
         return path and f'<path fill="none" {stroke} d="{path}"/>'
@@ -60,7 +72,7 @@ def _element(mark: Mark) -> str:
 def _text(mark: Text) -> str:
     place = f'x="{mark.x:.2f}" y="{mark.y:.2f}"'
     if mark.angle:
-        place += f' transform="rotate({-mark.angle:g} {mark.x:.2f} {mark.y:.2f})"'
+        place += f' transform="rotate({-mark.angle:.2f} {mark.x:.2f} {mark.y:.2f})"'
     content = _content(mark.text[mark.italic :])
     if mark.italic:
         content = (
@@ -71,12 +83,12 @@ def _text(mark: Text) -> str:
 
 
 def _dots(mark: Dots) -> str:
-    centres, r = zip(mark.x.tolist(), mark.y.tolist()), mark.radius
+    centres, r = np.column_stack([mark.x, mark.y]), mark.radius
     if mark.shape == "cross":
         arms = f"l{2 * r:g} {2 * r:g}m0 {-2 * r:g}l{-2 * r:g} {2 * r:g}"
-        shapes = "".join(f'<path d="M{x - r:.2f} {y - r:.2f}{arms}"/>' for x, y in centres)
+        shapes = repeated(f'<path d="M%.2f %.2f{arms}"/>', centres - r)
     else:
-        shapes = "".join(f'<circle cx="{x:.2f}" cy="{y:.2f}" r="{r:.3g}"/>' for x, y in centres)
+        shapes = repeated(f'<circle cx="%.2f" cy="%.2f" r="{r:.3g}"/>', centres)
     style = f'fill="{mark.color}" fill-opacity="{mark.opacity:g}"'
     if mark.shape != "dot":
         style = (

@@ -177,7 +177,8 @@ def _title(panel: Panel, lines: list[str], italic: int, findings: Findings, feat
         italic -= len(line) + 1
     direction = int(findings.direction[feature])
     color = style.BY_DIRECTION[direction] if direction else MUTED
-    text = style.effect_and_q(findings, feature) + ("" if direction else " (n.s.)")
+    verdict = " (fragile)" if findings.fragile[feature] else ""
+    text = style.effect_and_q(findings, feature) + (verdict if direction else " (n.s.)")
     panel.drawing.add(Text(panel.left, panel.top - 4.5, text, 6.5, color))
 
 

@@ -7,8 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from q2_linda.report.drawing.fonts import text_width
+from q2_linda.report.drawing.marks import INK, MUTED, Lines, Text, segments
 from q2_linda.report.drawing.panel import Panel
+from q2_linda.report.taxonomy import Names
 
+LABEL_SIZE = 6.5
 LINE_HEIGHT = 8.5
 #: Labels in a row keep this far apart, so that they do not read as one.
 _GAP = 5
@@ -44,6 +48,27 @@ class _Places(NamedTuple):
     cost: np.ndarray
 
 
+def label_points(
+    panel: Panel,
+    x: np.ndarray,
+    y: np.ndarray,
+    chosen: np.ndarray,
+    names: Names,
+    level: float,
+    uprights: Sequence[float] = (),
+) -> list[int]:
+    """Name the `chosen` features where there is room, and give those that were named."""
+    wanted = [(i, text_width(names.labels[i], LABEL_SIZE)) for i in chosen]
+    callouts = place_callouts(panel, x, y, wanted, level, uprights)
+    for i, end_x, end_y, anchor in callouts:
+        start = end_x + (1 if anchor == "start" else -1)
+        panel.drawing.add(
+            Lines(segments(x[i], y[i], end_x, end_y), MUTED, 0.4),
+            Text(start, end_y + 2.3, names.labels[i], LABEL_SIZE, INK, anchor, 0, names.italic[i]),
+        )
+    return [callout.point for callout in callouts]
+
+
 def place_callouts(
     panel: Panel,
     x: np.ndarray,
@@ -56,6 +81,8 @@ def place_callouts(
 
     No label lies on the line across the panel at `level`, and few on the lines at `uprights`.
     """
+    if not wanted:
+        return []
     occupied = np.zeros((int(panel.right) + 3, int(panel.bottom) + 3))
     occupied[x.astype(int) + 1, y.astype(int) + 1] = 1
     covered_up_to = occupied.cumsum(axis=0).cumsum(axis=1)

@@ -90,11 +90,19 @@ def discovery_curve(findings: Findings) -> Drawing:
     panel.y_axis("Discoveries", whole=True)
     bottom = panel.x_axis(thresholds.error_rate.capitalize())
     panel.vertical(thresholds.alpha)
-    corners = np.column_stack([panel.x(levels).repeat(2)[1:], panel.y(counts).repeat(2)[:-1]])
     drawing.add(
-        Lines(corners[None], INK, 1.1),
+        Lines(_steps(panel, levels, counts), INK, 1.1),
         Dots(panel.x([thresholds.alpha]), panel.y([findings.count]), style.UP, 2.5),
     )
     keys = [Key(f"This report: {findings.count:,} at {thresholds.level}", style.UP)]
+    if findings.checked:
+        solid = np.sort(findings["q_value"][findings.large & ~findings.fragile])
+        counts = np.searchsorted(solid, levels, side="right")
+        drawing.add(Lines(_steps(panel, levels, counts), style.GREEN, 1.1))
+        keys += [Key("All", INK, "line"), Key("Solid", style.GREEN, "line")]
     drawing.height = style.legend(drawing, bottom, keys)
     return drawing
+
+
+def _steps(panel: Panel, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return np.column_stack([panel.x(x).repeat(2)[1:], panel.y(y).repeat(2)[:-1]])[None]

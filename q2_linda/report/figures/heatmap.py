@@ -49,8 +49,10 @@ def heat_map(columns: Sequence[Findings], names: Names, comparisons: int) -> Dra
         corner = x[shades == shade] - cell / 2 + 0.3, y[shades == shade] - _PITCH / 2 + 0.3
         drawing.add(Boxes(rectangles(*corner, cell - 0.6, _PITCH - 0.6), colors[shade]))
     dark = np.abs(effects) > 0.6 * reach
+    fragile = np.column_stack([findings.fragile[shown] for findings in columns])
     for these, color in ((found & dark, "#ffffff"), (found & ~dark, INK)):
-        drawing.add(Dots(x[these], y[these], color, 1.5))
+        for shape, which in (("dot", these & ~fragile), ("ring", these & fragile)):
+            drawing.add(Dots(x[which], y[which], color, 1.5, shape))
     for i, row in zip(shown, y[:, 0]):
         drawing.add(
             Text(left - 4, row + 2.5, names.labels[i], anchor="end", italic=names.italic[i])
@@ -62,8 +64,10 @@ def heat_map(columns: Sequence[Findings], names: Names, comparisons: int) -> Dra
     edges = bar.x(np.clip((np.arange(_SHADES + 1) - 0.5) / (_SHADES - 1) * 2 - 1, -1, 1) * reach)
     for start, color in zip(edges, colors):  # each is covered by the next, so no seam shows
         drawing.add(Boxes(rectangles(start, bar.top, bar.right - start, bar.height), color))
-    key = Key(columns[0].thresholds.rule, INK)
-    drawing.height = style.legend(drawing, bar.x_axis(style.EFFECT_AXIS), [key])
+    keys = [Key(columns[0].thresholds.rule, INK)]
+    if columns[0].checked:
+        keys = [Key(f"Solid at {keys[0].text}", INK), Key("Fragile", INK, "ring")]
+    drawing.height = style.legend(drawing, bar.x_axis(columns[0].axis), keys)
     notes = [_note(findings, i) for i in shown for findings in columns]
     features = shown.repeat(len(columns))
     drawing.targets = Targets(x.ravel(), y.ravel(), features, notes, "cell", (cell, _PITCH))
@@ -91,13 +95,7 @@ def _similar_together(effects: np.ndarray, found: np.ndarray) -> np.ndarray:
 
 
 def _note(findings: Findings, feature: int) -> str:
-    comparison = findings.comparison
-    verdict = {
-        1: f"Discovery: {comparison.positive}",
-        -1: f"Discovery: {comparison.negative}",
-        0: "Not a discovery",
-    }[findings.direction[feature]]
-    return f"{comparison.name}\n{style.effect_and_q(findings, feature)}\n{verdict}"
+    return f"{findings.comparison.name}\n{style.result_note(findings, feature)}"
 
 
 def _caption(columns: Sequence[Findings], shown: np.ndarray, comparisons: int) -> str:

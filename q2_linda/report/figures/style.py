@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from q2_linda.report.drawing.fonts import fitted, text_width, wrapped
-from q2_linda.report.drawing.marks import MUTED, Dots, Drawing, Lines, Text, segments
+from q2_linda.report.drawing.marks import INK, MUTED, Dots, Drawing, Lines, Text, segments
 from q2_linda.report.drawing.panel import LABEL_SIZE, Limits, Panel
 from q2_linda.report.findings import Findings
 
@@ -16,6 +16,8 @@ from q2_linda.report.findings import Findings
 UP = "#c85200"
 DOWN = "#0072b2"
 GROUPS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
+GREEN = "#009e73"
+PURPLE = "#a8487f"
 GREY = "#8f8f8f"
 PALE = "#c9ced4"
 FAINT = "#f2f3f5"
@@ -24,7 +26,6 @@ BY_DIRECTION = {0: GREY, -1: DOWN, 1: UP}
 #: A journal's full page width, 180 mm.
 PAGE_WIDTH = 510.0
 MARGIN = 6.0
-EFFECT_AXIS = "Log₂ fold change (bias-corrected)"
 
 
 class Key(NamedTuple):
@@ -68,6 +69,27 @@ def legend(drawing: Drawing, top: float, keys: Iterable[Key]) -> float:
     return y + 8
 
 
+def dots(
+    x: np.ndarray, y: np.ndarray, color: str, radius: float, hollow: np.ndarray, bulk: bool = False
+) -> list[Dots]:
+    """Filled dots, and open ones that hide the line under them."""
+    return [
+        Dots(x[hollow], y[hollow], "#ffffff", 0.92 * radius, bulk=bulk),
+        Dots(x[hollow], y[hollow], color, 0.92 * radius, "ring", bulk=bulk),
+        Dots(x[~hollow], y[~hollow], color, radius, bulk=bulk),
+    ]
+
+
+def doubt_keys(findings: Findings, shown: np.ndarray | slice = slice(None)) -> list[Key]:
+    """What filled and open dots mean, in a figure of the `shown` features."""
+    if not findings.checked:
+        return [Key("Absent from a group", INK, "ring")] if findings.doubted[shown].any() else []
+    fragile = int(findings.doubted[shown].sum())
+    solid = int((findings.direction[shown] != 0).sum()) - fragile
+    keys = [Key(f"Solid ({solid:,})", INK), Key(f"Fragile ({fragile:,})", INK, "ring")]
+    return keys if solid or fragile else []
+
+
 def about_zero(findings: Findings, *values: np.ndarray) -> Limits:
     """Limits with zero in the middle, so that the two directions are on the same footing."""
     sizes = np.abs(np.concatenate([*values, [findings.thresholds.log2fc, 1e-3]]))
@@ -75,7 +97,7 @@ def about_zero(findings: Findings, *values: np.ndarray) -> Limits:
     return -reach, reach
 
 
-def effect_axis(panel: Panel, findings: Findings, label: str = EFFECT_AXIS) -> float:
+def effect_axis(panel: Panel, findings: Findings) -> float:
     """An axis that says what each side of zero means. Gives the height at which it ends."""
     level = panel.x_axis() + 1
     top = bottom = level + 10
@@ -92,8 +114,12 @@ def effect_axis(panel: Panel, findings: Findings, label: str = EFFECT_AXIS) -> f
         for i, line in enumerate(lines):
             panel.drawing.add(Text(start, top + 9 * i, line, 7.5, color, anchor))
         bottom = max(bottom, top + 9 * (len(lines) - 1))
-    panel.drawing.add(Text(zero, bottom + 12, label, LABEL_SIZE, anchor="middle"))
-    return bottom + 18
+    bottom += 2
+    room = 2 * min(zero, panel.drawing.width - zero) - 4
+    for line in wrapped(findings.axis, LABEL_SIZE, room):
+        bottom += 10
+        panel.drawing.add(Text(zero, bottom, line, LABEL_SIZE, anchor="middle"))
+    return bottom + 6
 
 
 def size_thresholds(panel: Panel, findings: Findings) -> None:
@@ -113,3 +139,13 @@ def effect_and_q(findings: Findings, feature: int) -> str:
     effect = format(findings["log2fc"][feature], "+.2e" if decimals > 6 else f"+.{decimals}f")
     q_value = significant_digits(findings["q_value"][feature])
     return f"log₂FC {effect.replace('-', '−')}, {findings.thresholds.symbol} = {q_value}"
+
+
+def result_note(findings: Findings, feature: int) -> str:
+    """Two lines for a tooltip: the numbers, and the verdict."""
+    comparison, verdict = findings.comparison, "Not a discovery"
+    if direction := findings.direction[feature]:
+        kind = "Fragile discovery" if findings.fragile[feature] else "Solid discovery"
+        side = comparison.positive if direction > 0 else comparison.negative
+        verdict = f"{kind if findings.checked else 'Discovery'}: {side}"
+    return f"{effect_and_q(findings, feature)}\n{verdict}"
