@@ -8,13 +8,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from q2_linda.engine.data.lineages import is_informative, is_lineage, read_taxonomy, split_lineage
 
 # A genus that is only a code, such as UCG-005, means little without its family.
 _CODE = re.compile(r"[A-Z]{0,5}[-\d][-\w]*( group)?")
 _LATIN = re.compile(r"\[?[A-Z][a-z]+\]?(_\w+)?( (?!group|clade)[a-z]+(_\w+)?(?= |$))*(?= |$)")
 _HIGHER_RANK = re.compile(r"\S*(aceae|ales)\b")
-_HASH = re.compile(r"[0-9a-f]{24,}")
+UNCLASSIFIED = ", unclassified"
+_SHORTEST_HASH = 24
+_HASH = re.compile(f"[0-9a-f]{{{_SHORTEST_HASH},}}")
 _LONGEST_NAME = 40
 _LONGEST_TAG = 14
 
@@ -43,38 +47,37 @@ class Names:
 
 
 def name_features(feature_ids: Sequence[str], taxonomy: Any) -> Names:
-    ids = list(feature_ids)
+    ids = np.asarray(feature_ids, dtype=object).tolist()
     known = read_taxonomy(taxonomy)
-    taxa = {lineage: most_specific(lineage) for lineage in {known.get(i, "") for i in ids}}
-    lineages, names, labels, italic = [], [], [], []
-    for feature, tag in zip(ids, _tags(ids)):
-        lineage = known.get(feature, "")
+    lineages = [known.get(feature, "") for feature in ids]
+    taxa = {lineage: most_specific(lineage) for lineage in set(lineages)}
+    stems = {lineage: _shortened(taxon.name, _LONGEST_NAME) for lineage, taxon in taxa.items()}
+    names, labels, italic = ids.copy(), ids.copy(), [0] * len(ids)
+    for k, (feature, lineage, tag) in enumerate(zip(ids, lineages, _tags(ids))):
         taxon = taxa[lineage]
-        if lineage in ("", feature) and is_lineage(feature):
-            lineage, taxon = feature, most_specific(feature)
+        if lineage in ("", feature) and ("__" in feature or ";" in feature) and is_lineage(feature):
+            lineages[k], taxon = feature, most_specific(feature)
             # In a collapsed table this row is what is left of the taxon, not the whole of it.
-            if taxon.name and taxon.unresolved:
-                taxon = Taxon(f"{taxon.name}, unclassified", taxon.italic)
-            name = taxon.name or "Unassigned"
-            label = _shortened(name, _LONGEST_NAME + 10)
+            rest = UNCLASSIFIED if taxon.unresolved else ""
+            names[k] = taxon.name + rest if taxon.name else "Unassigned"
+            labels[k] = _shortened(names[k], _LONGEST_NAME + 10)
         elif taxon.name:
-            name, label = taxon.name, f"{_shortened(taxon.name, _LONGEST_NAME)} ({tag})"
-        else:
-            name = feature
-            label = (
-                f"{tag}…" if _HASH.fullmatch(feature) else _shortened(feature, _LONGEST_NAME + 10)
-            )
-        lineages.append(lineage)
-        names.append(name)
-        labels.append(label)
-        italic.append(taxon.italic if label.startswith(name[: taxon.italic]) else 0)
+            names[k], labels[k] = taxon.name, f"{stems[lineage]} ({tag})"
+        elif len(feature) >= _SHORTEST_HASH:
+            hashed = _HASH.fullmatch(feature)
+            labels[k] = f"{tag}…" if hashed else _shortened(feature, _LONGEST_NAME + 10)
+        if taxon.italic and labels[k].startswith(names[k][: taxon.italic]):
+            italic[k] = taxon.italic
     unlisted = [] if taxonomy is None else [i for i, text in zip(ids, lineages) if not text]
     return Names(ids, lineages, names, _numbered(labels), italic, unlisted)
 
 
 def most_specific(lineage: str) -> Taxon:
     """Read a Greengenes, SILVA, GTDB, UNITE, MetaPhlAn or unprefixed lineage."""
-    ranks = split_lineage(lineage)
+    return taxon_of(split_lineage(lineage))
+
+
+def taxon_of(ranks: Sequence[tuple[str, str]]) -> Taxon:
     informative = [(rank, name) for rank, name in ranks if is_informative(name)]
     if not informative:
         return Taxon("")
@@ -96,14 +99,21 @@ def _shortened(text: str, longest: int) -> str:
 
 def _tags(ids: list[str]) -> list[str]:
     """IDs short enough to follow a name. A hash keeps as many digits as tell it from the rest."""
-    hashes = {feature for feature in ids if _HASH.fullmatch(feature)}
+    hashes = {
+        feature for feature in ids if len(feature) >= _SHORTEST_HASH and _HASH.fullmatch(feature)
+    }
     digits = 6
     while len({feature[:digits] for feature in hashes}) < len(hashes):
         digits += 2
-    return [i[:digits] if i in hashes else _shortened(i, _LONGEST_TAG) for i in ids]
+    return [
+        i if len(i) <= _LONGEST_TAG else i[:digits] if i in hashes else _shortened(i, _LONGEST_TAG)
+        for i in ids
+    ]
 
 
 def _numbered(labels: list[str]) -> list[str]:
+    if len(set(labels)) == len(labels):
+        return labels
     counts = Counter(labels)
     last: Counter[str] = Counter()
     distinct = []
