@@ -49,7 +49,7 @@ setup(
         "tqdm>=4.64",
     ],
     extras_require={
-        "test": ["hypothesis", "playwright", "pytest>=7", "pyyaml"],
+        "test": ["dask[distributed]", "hypothesis", "playwright", "pytest>=7", "pyyaml"],
         "lint": ["mypy", "ruff"],
     },
     # rachis scans this group too, and would load the plugin twice if it were in both.

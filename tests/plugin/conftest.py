@@ -4,16 +4,37 @@ import os
 import shlex
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import pytest
-import qiime2.sdk
 
 from q2_linda.simulation import example_study
 
 
 @pytest.fixture(scope="session")
-def plugin():
+def qiime2():
+    """Imported late, since this file is also read where QIIME 2 is absent."""
+    import qiime2.sdk
+
+    return qiime2
+
+
+@pytest.fixture(scope="session")
+def plugin(qiime2):
     return qiime2.sdk.PluginManager().get_plugin(id="linda")
+
+
+@pytest.fixture(scope="session")
+def neighbour(qiime2):
+    """The actions of another plugin, which the smallest distributions of QIIME 2 lack."""
+
+    def actions_of(name):
+        plugins = qiime2.sdk.PluginManager().plugins
+        if name not in plugins:
+            pytest.skip(f"q2-{name} is not installed")
+        return plugins[name].actions
+
+    return actions_of
 
 
 @pytest.fixture(scope="session")
@@ -27,7 +48,7 @@ def study():
 
 
 @pytest.fixture(scope="session")
-def trial(plugin, study):
+def trial(qiime2, plugin, study):
     """The arguments that fit the simulated trial."""
     return {
         "table": qiime2.Artifact.import_data("FeatureTable[Frequency]", study.table),
@@ -48,7 +69,8 @@ def shell_environment(tmp_path_factory):
     prefix = tmp_path_factory.mktemp("prefix")
     for folder in ("bin", "conda-meta", "etc"):
         (prefix / folder).mkdir()
-    for name, arguments in {"qiime": "-m q2cli", "python": ""}.items():
+    cli = "rachis_cli" if find_spec("rachis_cli") else "q2cli"
+    for name, arguments in {"qiime": f"-m {cli}", "python": ""}.items():
         launcher = prefix / "bin" / name
         launcher.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} {arguments} "$@"\n')
         launcher.chmod(0o755)

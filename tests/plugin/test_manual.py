@@ -33,8 +33,9 @@ def run(shell_environment):
 
 
 @pytest.fixture(scope="module")
-def tutorial(run, tmp_path_factory):
+def tutorial(run, neighbour, tmp_path_factory):
     """The folder that the tutorial's commands leave."""
+    neighbour("feature-table")
     folder = tmp_path_factory.mktemp("tutorial")
     run(folder, "bash -euc", code_blocks(TUTORIAL, "sh"))
     return folder
