@@ -1,4 +1,7 @@
 {% set data = load_setup_py_data(setup_file="../setup.py", from_recipe_dir=True) %}
+{# q2cli became rachis-cli in 2026.10. #}
+{% set release = (qiime2 | string).split(".") | map("int") | list %}
+{% set cli = "rachis-cli" if release >= [2026, 10] else "q2cli" %}
 
 package:
   name: q2-linda
@@ -33,12 +36,12 @@ requirements:
 
 test:
   requires:
-    - q2cli
+    - {{ cli }}
   imports:
     - q2_linda
     - qiime2.plugins.linda
   commands:
-    - qiime linda --help
+    - python -m {{ cli | replace("-", "_") }} linda --help
 
 about:
   license: BSD-3-Clause

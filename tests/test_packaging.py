@@ -19,19 +19,19 @@ def setup_argument(name):
     return ast.literal_eval(value)
 
 
-@pytest.fixture(scope="module")
-def recipe():
+def render_recipe(**chosen):
     variants = yaml.safe_load((ROOT / "recipe" / "conda_build_config.yaml").read_text())
     source = (ROOT / "recipe" / "meta.yaml").read_text()
     rendered = jinja2.Template(source, undefined=jinja2.StrictUndefined).render(
-        {name: values[0] for name, values in variants.items()},
+        {name: values[0] for name, values in variants.items()} | chosen,
         PYTHON="python",
         load_setup_py_data=lambda **_: {"version": q2_linda.__version__},
     )
     return yaml.safe_load(rendered)
 
 
-def test_the_recipe_asks_for_what_setup_does_and_for_qiime(recipe):
+def test_the_recipe_asks_for_what_setup_does_and_for_qiime():
+    recipe = render_recipe()
     run = {line.replace(" ", "").replace("-base", "") for line in recipe["requirements"]["run"]}
     python = "python" + setup_argument("python_requires")
     from_qiime = {"biom-format", "qiime2>=2024.5", "q2-types>=2024.5"}
@@ -39,6 +39,20 @@ def test_the_recipe_asks_for_what_setup_does_and_for_qiime(recipe):
     assert recipe["package"]["name"] == setup_argument("name")
     assert recipe["about"]["license"] == setup_argument("license")
     assert "qiime2.plugins.linda" in recipe["test"]["imports"]
+
+
+@pytest.mark.parametrize(
+    ("release", "package", "module"),
+    [
+        ("2024.10", "q2cli", "q2cli"),
+        ("2026.7", "q2cli", "q2cli"),
+        ("2026.10", "rachis-cli", "rachis_cli"),
+        ("2027.1.0", "rachis-cli", "rachis_cli"),
+    ],
+)
+def test_the_recipe_is_tested_with_the_command_line_of_its_release(release, package, module):
+    test = render_recipe(qiime2=release)["test"]
+    assert (test["requires"], test["commands"]) == ([package], [f"python -m {module} linda --help"])
 
 
 def test_pip_is_given_floors_only_and_never_qiime():
