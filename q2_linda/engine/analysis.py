@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,13 +17,19 @@ from q2_linda.engine.design.comparisons import model_comparisons
 from q2_linda.engine.diagnostics.absent_groups import direction_caveats
 from q2_linda.engine.diagnostics.discoveries import discovery_caveats
 from q2_linda.engine.diagnostics.modes import joint_caveats
+from q2_linda.engine.diagnostics.scales import MODE_CODES, relevant, scale_caveats
 from q2_linda.engine.diagnostics.study import study_caveats
+from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.inference.procedures import procedure
-from q2_linda.engine.options import Options, documented
+from q2_linda.engine.inference.published.sizes import mode_gap
+from q2_linda.engine.inference.ranks import carry, finest_study, named_ranks
+from q2_linda.engine.options import ALL_RANKS, Options, documented
 from q2_linda.engine.progress import step
 from q2_linda.engine.results import frames
+from q2_linda.engine.results.ranks import combine
 from q2_linda.engine.results.result import LindaResult, announce
-from q2_linda.engine.study.prepare import Study, prepare_study
+from q2_linda.engine.results.scale import describe_scale
+from q2_linda.engine.study.prepare import Inputs, Study, read_inputs
 from q2_linda.engine.study.zeros import depth_p_values, plan_preparation
 from q2_linda.engine.workers import using_executor
 
@@ -80,24 +88,45 @@ def linda(
     given = locals()
     options = Options.checked(**{name: given[name] for name in Options.__dataclass_fields__})
     with single_threaded_blas(), using_executor(executor), step("analysing"):
-        # Match, filter and winsorize the table, and build the model for the samples that remain.
-        study = prepare_study(table, metadata, formula, options, taxonomy)
-        result = _analyse(study, len(metadata))
+        inputs = read_inputs(table, metadata, formula, options, taxonomy)
+        if options.rank == ALL_RANKS:
+            result = _analyse_ranks(inputs, len(metadata))
+        else:
+            # Filter and winsorize the table, and build the model for the samples that remain.
+            result = _analyse(inputs.study(options.rank), len(metadata))[0]
     announce(result.warnings)
     return result
 
 
-def _analyse(study: Study, metadata_rows: int) -> LindaResult:
+def _analyse_ranks(inputs: Inputs, metadata_rows: int) -> LindaResult:
+    """A mode needs many features, so coarser ranks take their scale from the finest."""
+    ranks, parts, carried, doubts = named_ranks(inputs), {}, None, []
+    if inputs.measurement is None:
+        study = finest_study(inputs, ranks[-1])
+        finest, fitted = _analyse(study, metadata_rows)
+        carried = carry(study, fitted, finest.preparation.zero_handling)
+        if study.rank in ranks:
+            parts[study.rank] = finest
+        else:
+            doubts = [caveat for caveat in finest.warnings if caveat.code in MODE_CODES]
+    for rank in ranks:
+        if rank not in parts:
+            part = _analyse(inputs.study(rank, carried), metadata_rows)[0]
+            parts[rank] = replace(part, warnings=(*part.warnings, *doubts))
+    return combine({rank: parts[rank] for rank in ranks})
+
+
+def _analyse(study: Study, metadata_rows: int) -> tuple[LindaResult, Fitted]:
     options, filtered, design = study.options, study.filtered, study.model.design
 
     # The depth that remains chooses the zero handling; the depth as sequenced may earn a warning.
-    depth_p = input_depth_p = np.ones(1)
+    depth_p = input_depth_p = np.ones(len(design.coefficients) - 1)
     if study.has_depth:
         depths = np.array([filtered.depths, filtered.input_depths[filtered.samples.kept]])
         depth_p, input_depth_p = depth_p_values(study.model, depths)
     preparation = plan_preparation(study, depth_p, metadata_rows)
 
-    # Fit the CLR abundances. A feature whose fit fails stays out of the mode and the adjustment.
+    # Fit the log ratios. A feature whose fit fails stays out of the mode and the adjustment.
     method = procedure(options.inference)
     fitted, fit_caveats = method.fit(study, preparation.zero_handling)
     features, fitted_rows = filtered.features, filtered.features.kept
@@ -105,31 +134,37 @@ def _analyse(study: Study, metadata_rows: int) -> LindaResult:
     require_features(features, "Check that the samples are not copies, or simplify the formula.")
     tested = features.ids[features.kept]
 
-    # Remove the bias, and test.
-    tester = method.tester(fitted.fit)
-    planned = model_comparisons(design)
-    coefficients, comparisons = frames.coefficient_table(tester, tested, planned, options)
-    terms = frames.term_hypotheses(design)
+    # Remove the bias, unless the scale is known, and test the terms in focus.
+    tester, scale = method.tester(fitted.fit), describe_scale(options, preparation)
+    planned = list(compress(model_comparisons(design), study.reported[1:]))
+    coefficients, comparisons = frames.coefficient_table(tester, tested, planned, options, scale)
+    terms = frames.term_hypotheses(design, study.reported)
     global_tests = frames.joint_table(tester, tested, terms, options)
     by_feature = frames.feature_table(study, fitted, fitted_rows)
-    absent_in = by_feature["absent_in"]
+    caveats = [
+        *study_caveats(study, fitted, np.where(study.reported[1:], input_depth_p, 1)),
+        *scale_caveats(study, preparation.zero_handling),
+        *fit_caveats,
+        *discovery_caveats(coefficients, comparisons, options),
+        *direction_caveats(
+            coefficients, comparisons, design, by_feature["absent_in"], options.alpha
+        ),
+        *joint_caveats(tester, terms),
+    ]
 
-    return LindaResult(
+    result = LindaResult(
         coefficients=coefficients,
         global_tests=global_tests,
         features=by_feature,
         samples=frames.sample_table(study),
         comparisons=comparisons,
-        warnings=(
-            *study_caveats(study, fitted, input_depth_p),
-            *fit_caveats,
-            *discovery_caveats(coefficients, comparisons, options),
-            *direction_caveats(coefficients, comparisons, design, absent_in, options.alpha),
-            *joint_caveats(tester, terms),
-        ),
+        warnings=tuple(relevant(caveats, preparation)),
         preparation=preparation,
         options=options,
         design=design,
         fit=fitted.fit,
         tested_features=tested,
+        mode_gap=None if study.measurement is None else mode_gap(study, depth_p),
+        size_covariance=study.size_covariance,
     )
+    return result, fitted

@@ -25,6 +25,8 @@ from q2_linda.engine.option_kinds import (
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+ALL_RANKS = "all"
+
 _SHARE = Number("a share from 0 to 1, such as 0.1 for 10%", most=1)
 
 
@@ -89,7 +91,8 @@ class Options:
         "How zero counts are replaced before taking logs. 'pseudocount' adds a constant to every "
         "count. 'imputation' fills in zeros in proportion to each sample's depth. 'adaptive' "
         "imputes if depth is associated with the formula's columns, and adds the pseudocount if "
-        "not. Does not apply to proportions.",
+        "not; with total_load or reference_features, it evens out the detection limit first. Does "
+        "not apply to proportions.",
     )
     pseudocount: float = _option(
         0.5,
@@ -181,6 +184,8 @@ class Options:
         values: dict[str, Any] = {
             name: DECLARED[name].kind.check(name, v) for name, v in given.items()
         }
+        if str(values.get("rank")).strip().casefold() == ALL_RANKS:
+            values["rank"] = ALL_RANKS
         options = cls(**values)
         if options.total_load is not None and options.reference_features:
             raise LindaError(

@@ -89,6 +89,7 @@ def _preparation(result: LindaResult) -> list[str]:
     else:
         data += ", without winsorization."
     zeros = {
+        "evened": preparation.zero_handling_reason.rstrip("."),
         "none": "There were no zeros to replace",
         "half-minimum": "Zeros were replaced by half of the feature's smallest positive value",
         "imputation": "Zeros were imputed in proportion to each sample's sequencing depth",

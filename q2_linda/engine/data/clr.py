@@ -57,7 +57,21 @@ class ClrTable:
 def clr_transform(
     values: sparse.csr_array, depths: np.ndarray, rule: str, pseudocount: float
 ) -> ClrTable:
-    """Base-2 CLR of a (features, samples) table.
+    """Base-2 CLR of a (features, samples) table. See `log_transform`."""
+    return centre(log_transform(values, depths, rule, pseudocount))
+
+
+def centre(logs: ClrTable) -> ClrTable:
+    """Subtract each sample's mean."""
+    # What a whole sample shares, such as its log depth, cancels in the ratio.
+    zero_log, sizes = logs.feature_offset, sample_totals(logs.excess) / logs.shape[0]
+    return ClrTable(logs.excess, zero_log - zero_log.mean(), -sizes)
+
+
+def log_transform(
+    values: sparse.csr_array, depths: np.ndarray, rule: str, pseudocount: float
+) -> ClrTable:
+    """The log2 of a (features, samples) table, with its zeros replaced.
 
     `rule` is `pseudocount`, `imputation`, `half-minimum`, or `none` for a table with no zero.
     """
@@ -86,9 +100,10 @@ def clr_transform(
         else:
             zero_log[rows] = reduce_rows(np.minimum, block, starts) - 1
         block -= np.repeat(zero_log[rows], np.diff(starts))
-    # What a whole sample shares, such as its log depth, cancels in the ratio.
-    matrix = with_data(values, excess)
-    return ClrTable(matrix, zero_log - zero_log.mean(), -sample_totals(matrix) / n_features)
+    shared = np.full(len(depths), np.log2(pseudocount) if rule == "pseudocount" else 0.0)
+    return ClrTable(
+        with_data(values, excess), zero_log, log_depths if rule == "imputation" else shared
+    )
 
 
 def _first_absent(ranks: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,7 @@ class Account:
 
     def __init__(self, ids: pd.Index) -> None:
         self.ids = ids
+        self.need_a_mode = True
         self.kept = np.arange(len(ids))
         self.reasons = np.full(len(ids), "", dtype=object)
 
@@ -63,10 +65,29 @@ class Filtered:
         return values[:, columns] if len(columns) < values.shape[1] else values
 
 
-def filter_table(table: Table, columns: Columns, counts: bool, options: Options) -> Filtered:
+class Sizes(NamedTuple):
+    """A known scale: for every input sample, the value that one unit of abundance gives."""
+
+    log2: np.ndarray
+    reasons: np.ndarray  # why a sample has none, or ""
+    cure: str  # if too few have one
+
+    def of_kept(self, samples: Account, input_depths: np.ndarray, counts: bool) -> np.ndarray:
+        """In the units of `Filtered.values`, where proportions sum to 1."""
+        return self.log2[samples.kept] - (0 if counts else np.log2(input_depths[samples.kept]))
+
+
+def filter_table(
+    table: Table, columns: Columns, counts: bool, options: Options, sizes: Sizes | None = None
+) -> Filtered:
     samples, features = Account(table.sample_ids), _feature_account(table)
     input_depths = sample_totals(table.values)
     _drop_samples(samples, input_depths, columns, counts, options)
+    if sizes is not None:
+        reasons = sizes.reasons[samples.kept]
+        samples.drop(reasons != "", reasons[reasons != ""])
+        _require_samples(samples, sizes.cure)
+        features.need_a_mode = False
     values = table.values
     if len(samples.kept) < values.shape[1]:
         values = values[:, samples.kept]
@@ -87,6 +108,8 @@ def filter_table(table: Table, columns: Columns, counts: bool, options: Options)
     if options.winsor_quantile < 1:
         # Proportions are capped as they stand, not over the kept features, as in MicrobiomeStat.
         totals = depths if counts else np.ones_like(depths)
+        if sizes is not None:  # a constant feature has its largest shares where the load is low
+            totals = np.exp2(sizes.of_kept(samples, input_depths, counts))
         values = winsorize(values, totals, options.winsor_quantile, whole=counts)
         # R goes on to test the pseudocount of such a feature, and stops at such a sample.
         emptied = np.diff(values.indptr) == 0
@@ -110,7 +133,10 @@ def _feature_account(table: Table) -> Account:
 
 
 def require_features(features: Account, cure: str) -> None:
-    if len(features.kept) < MIN_FEATURES:
+    if not features.need_a_mode:
+        if not len(features.kept):
+            raise LindaError(f"No feature is left to test. {_progress(features, 'feature', cure)}")
+    elif len(features.kept) < MIN_FEATURES:
         raise LindaError(
             f"Too few features: LinDA needs at least {MIN_FEATURES} to find the mode of their "
             f"estimates, and 50 or more to do it well. {_progress(features, 'feature', cure)}"

@@ -20,9 +20,7 @@ def absent_groups(study: Study) -> np.ndarray:
     values, model = study.filtered.values, study.model
     absent_in = np.full(values.shape[0], "", dtype=object)
     zeros = values.shape[1] - np.diff(values.indptr)
-    for factor in model.design.variables:
-        if not factor.levels:
-            continue
+    for factor in study.reported_factors:
         members = model.values[factor.operand][:, None] == np.arange(len(factor.levels))
         if zeros.max() < members.sum(axis=0).min():
             continue

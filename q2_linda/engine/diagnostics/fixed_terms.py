@@ -16,7 +16,7 @@ _UNEQUAL_RATIO = 4
 
 
 def group_sizes(study: Study) -> Iterator[Caveat]:
-    for factor in study.model.design.factors:
+    for factor in study.reported_factors:
         sizes = np.bincount(study.model.values[factor.operand])
         smallest, largest = (
             f"{quote(factor.levels[i])} has {count_of(int(sizes[i]), 'sample')}"

@@ -8,6 +8,7 @@ from q2_linda.engine.diagnostics.columns import column_caveats
 from q2_linda.engine.diagnostics.depth import table_caveats
 from q2_linda.engine.diagnostics.features import feature_caveats
 from q2_linda.engine.diagnostics.fixed_terms import centring_caveats, group_sizes
+from q2_linda.engine.diagnostics.focus import suggest_focus
 from q2_linda.engine.diagnostics.random_terms import random_caveats
 from q2_linda.engine.diagnostics.samples import dropped_samples
 from q2_linda.engine.errors import Caveat
@@ -25,4 +26,5 @@ def study_caveats(study: Study, fitted: Fitted, input_depth_p: np.ndarray) -> li
         *table_caveats(study, input_depth_p),
         *feature_caveats(study, fitted),
         *random_caveats(study, fitted),
+        *suggest_focus(study),
     ]

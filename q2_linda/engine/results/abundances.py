@@ -33,8 +33,23 @@ def corrected_log_ratios(result: LindaResult, study: Study) -> ClrTable:
     """The response less its fitted bias, for every row and column of `study.filtered.values`."""
     model = study.model
     ratios = procedure(result.options.inference).log_ratios(study, result.preparation.zero_handling)
+    if study.log_sizes is not None:
+        return ratios
     shift = model.matrix[:, 1:] @ result.tester.biases(np.eye(model.matrix.shape[1])[1:])
     return replace(ratios, sample_offset=ratios.sample_offset - shift)
+
+
+def corrected_table(
+    result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: Any
+) -> pd.DataFrame:
+    """Every tested feature of every rank, with the samples in the order of the result."""
+    used = result.samples.index[result.samples["used"]]
+    frames = [
+        corrected_abundances(part, table, metadata, part.tested_features, taxonomy).corrected
+        for part in list(result.parts.values()) or [result]
+    ]
+    frames = [frame.reindex(used[used.isin(frame.index)]) for frame in frames]
+    return frames[0] if len(frames) == 1 else pd.concat(frames, axis=1, join="inner")
 
 
 def corrected_abundances(
@@ -66,6 +81,6 @@ def corrected_abundances(
     columns = features[rows]
     return Abundances(
         pd.DataFrame(corrected_log_ratios(result, study).dense(rows).T, samples, columns),
-        pd.DataFrame(filtered.values[rows].toarray().T > 0, samples, columns),
+        pd.DataFrame((filtered.values[rows] > 0).toarray().T, samples, columns),
         pd.DataFrame(covariates, samples),
     )

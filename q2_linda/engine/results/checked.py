@@ -16,12 +16,16 @@ from q2_linda.engine.errors import Caveat, join_words, listing, quote
 from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.presence.significance import presence_tests
 from q2_linda.engine.progress import step
+from q2_linda.engine.results.frames import with_rank
+from q2_linda.engine.results.ranks import combine
 from q2_linda.engine.results.restore import restore_study
 from q2_linda.engine.results.result import LindaResult
 from q2_linda.engine.study.prepare import Study
 
 
 def checked(result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: Any) -> LindaResult:
+    if result.parts:
+        return combine({r: checked(p, table, metadata, taxonomy) for r, p in result.parts.items()})
     with single_threaded_blas(), step("checking discoveries"):
         study = restore_study(result, table, metadata, taxonomy)
         claims = _claims(result, study)
@@ -37,7 +41,7 @@ def checked(result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: A
         features=result.features.copy(),
         samples=result.samples.copy(),
         warnings=(*inherited, *caveats),
-        presence=presence,
+        presence=with_rank(presence, result.options),
     )
 
 

@@ -15,13 +15,20 @@ from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.tester import JointTests, Tester
 from q2_linda.engine.options import Options
+from q2_linda.engine.results.scale import Scale
 from q2_linda.engine.study.prepare import Study
+
+CARRIED_SIZE = "log2_size"
 
 
 def coefficient_table(
-    tester: Tester, feature_ids: pd.Index, comparisons: Sequence[Comparison], options: Options
+    tester: Tester,
+    feature_ids: pd.Index,
+    comparisons: Sequence[Comparison],
+    options: Options,
+    scale: Scale,
 ) -> tuple[pd.DataFrame, tuple[Comparison, ...]]:
-    """A row for each comparison and feature, and the comparisons with their bias filled in."""
+    """A row for each comparison and feature, and the comparisons with their bias and scale."""
     weights = np.array([comparison.weights for comparison in comparisons])
     tests = tester.contrast_tests(weights)
     names = np.array([comparison.name for comparison in comparisons], dtype=object)
@@ -34,8 +41,13 @@ def coefficient_table(
         ),
         "log2fc_uncorrected": (weights @ tester.fit.estimates.T).ravel(),
     }
-    with_bias = (dataclasses.replace(c, bias=float(b)) for c, b in zip(comparisons, tests.bias))
-    return pd.DataFrame(table), tuple(with_bias)
+    completed = (
+        dataclasses.replace(
+            c, bias=float(b), description=f"{c.description} Effects are {scale.relative_to}."
+        )
+        for c, b in zip(comparisons, tests.bias)
+    )
+    return with_rank(pd.DataFrame(table), options), tuple(completed)
 
 
 def joint_table(
@@ -51,14 +63,21 @@ def joint_table(
         **{name: np.concatenate([np.zeros(0), *pieces]) for name, pieces in columns.items()},
     }
     table["df_num"] = table["df_num"].astype(np.int64)
-    return pd.DataFrame(table)
+    return with_rank(pd.DataFrame(table), options)
 
 
-def term_hypotheses(design: Design) -> dict[str, np.ndarray]:
-    """For each term of two or more coefficients, the weights that pick them out."""
+def with_rank(table: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """Add the column `rank`, if one was asked for."""
+    if options.rank is not None:
+        table["rank"] = np.full(len(table), options.rank, dtype=object)
+    return table
+
+
+def term_hypotheses(design: Design, reported: np.ndarray) -> dict[str, np.ndarray]:
+    """For each reported term of two or more coefficients, the weights that pick them out."""
     terms = np.array([coefficient.term for coefficient in design.coefficients], dtype=object)
     identity = np.eye(len(terms))
-    picked = {term: identity[terms == term] for term in dict.fromkeys(terms[1:])}
+    picked = {term: identity[terms == term] for term in dict.fromkeys(terms[reported])}
     return {term: weights for term, weights in picked.items() if len(weights) > 1}
 
 
@@ -69,6 +88,10 @@ def sample_table(study: Study) -> pd.DataFrame:
         "reason": samples.reasons,
         "depth": study.filtered.input_depths,
     }
+    if study.measurement is not None:
+        table[study.measurement.column] = study.measurement.values
+    if study.carried is not None:
+        table[CARRIED_SIZE] = study.carried.sizes.log2
     return pd.DataFrame(table, index=samples.ids)
 
 
@@ -94,4 +117,4 @@ def feature_table(study: Study, fitted: Fitted, fitted_rows: np.ndarray) -> pd.D
     for name, values in fitted.diagnostics.items():
         column = pd.array(values, dtype="boolean") if values.dtype == bool else values
         table[name] = pd.api.extensions.take(column, place, allow_fill=True)
-    return pd.DataFrame(table, index=features.ids)
+    return with_rank(pd.DataFrame(table, index=features.ids), study.options)

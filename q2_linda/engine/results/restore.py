@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.data.filtering import Sizes
 from q2_linda.engine.errors import LindaError, join_words, listing, quote
+from q2_linda.engine.results.frames import CARRIED_SIZE
 from q2_linda.engine.results.result import LindaResult
-from q2_linda.engine.study.prepare import Study, prepare_study
+from q2_linda.engine.study.prepare import Carried, Study, read_inputs
 
 
 def restore_study(
@@ -20,7 +22,8 @@ def restore_study(
     Its samples and features are in the order of `table`, which need not be that of the result,
     and it may hold features whose fit then failed. Match both by ID.
     """
-    study = prepare_study(table, metadata, result.design.formula, result.options, taxonomy)
+    inputs = read_inputs(table, metadata, result.design.formula, result.options, taxonomy)
+    study = inputs.study(result.options.rank, _carried(result, inputs.source.table.sample_ids))
     if difference := _difference(result, study):
         raise LindaError(
             "The table or the metadata is not the one that these results were fitted to: "
@@ -28,6 +31,15 @@ def restore_study(
             "table and metadata."
         )
     return study
+
+
+def _carried(result: LindaResult, ids: pd.Index) -> Carried | None:
+    if result.preparation.scale != "carried":
+        return None
+    sizes = result.samples[CARRIED_SIZE].reindex(ids).to_numpy(dtype=float)
+    reasons = np.where(np.isnan(sizes), "not being used at the finest rank", "").astype(object)
+    known = Sizes(sizes, reasons, "Give the table that these results were fitted to.")
+    return Carried(known, result.size_covariance, result.preparation.carried_from)
 
 
 def _difference(result: LindaResult, study: Study) -> str:
@@ -45,6 +57,11 @@ def _difference(result: LindaResult, study: Study) -> str:
             f"the table has another total for {listing(used[~same], 3)}, as if it had been "
             "filtered, rarefied or rescaled"
         )
+    if (measured := study.measurement) is not None:
+        stored = result.samples[measured.column][used]
+        same = np.isclose(stored, measured.values[samples.kept], rtol=1e-9, atol=0)
+        if not same.all():
+            return f"the {measured.column.replace('_', ' ')} differs for {listing(used[~same], 3)}"
     if len(lost := result.tested_features.difference(features.ids[features.kept])):
         return f"the fit tested {listing(lost, 3)}, now missing or left out"
     if study.metadata_digest() != result.preparation.metadata_digest:

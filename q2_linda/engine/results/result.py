@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from q2_linda.engine.verdicts import CHECK_CODES
 
 # Every `qiime` command imports this class, so the rest of the engine loads in its methods.
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
     from q2_linda.engine.design.coding import Design
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from q2_linda.engine.fitting.stored import Fit
     from q2_linda.engine.inference.tester import Tester
     from q2_linda.engine.options import Options
+    from q2_linda.engine.results.scale import Scale
     from q2_linda.engine.study.zeros import Preparation
 
 
@@ -46,6 +47,7 @@ class LindaResult:
         The settings and the fitted model. The rows of `fit` are those of `tested_features`.
     parts
         For `rank="all"`, the result of each rank by its name, coarsest first. Otherwise empty.
+        The tables above are then those of all the parts, and each part has its own `fit`.
     presence
         After `check`, tests of whether features are detected more or less often. Otherwise None.
     """
@@ -64,6 +66,10 @@ class LindaResult:
     tested_features: pd.Index
     parts: Mapping[str, LindaResult] = field(default_factory=dict)
     presence: pd.DataFrame | None = None
+    #: For each coefficient of the design, what `mode_gaps` gives for each comparison.
+    mode_gap: np.ndarray | None = None
+    #: Of a scale that was carried from a finer rank, as in `Study`.
+    size_covariance: np.ndarray | None = None
 
     #: Draws a result for a notebook. The package sets it, since the engine knows of no report.
     html_view: ClassVar[Callable[[LindaResult], str] | None] = None
@@ -72,6 +78,19 @@ class LindaResult:
     def descriptions(self) -> dict[str, str]:
         """For each coefficient, a sentence that says what it compares."""
         return {comparison.name: comparison.description for comparison in self.comparisons}
+
+    @property
+    def scale(self) -> Scale:
+        """What the effects are relative to."""
+        from q2_linda.engine.results.scale import describe_scale
+
+        return describe_scale(self.options, self.preparation)
+
+    @property
+    def mode_gaps(self) -> dict[str, float]:
+        """With a load or references, how much higher the mode would have put each effect."""
+        gap = self.mode_gap
+        return {} if gap is None else {c.name: float(gap @ c.weights) for c in self.comparisons}
 
     @cached_property
     def tester(self) -> Tester:
@@ -109,35 +128,11 @@ class LindaResult:
         A result whose `coefficients` are the comparisons. `q_value` is adjusted within each, and
         `q_value_overall` across all of them.
         """
-        from q2_linda.engine.design.weights import plan_contrast
-        from q2_linda.engine.diagnostics.absent_groups import direction_caveats
-        from q2_linda.engine.diagnostics.discoveries import COMPARISON_CODES, discovery_caveats
-        from q2_linda.engine.diagnostics.modes import contrast_caveats
-        from q2_linda.engine.inference.adjustment import adjust
-        from q2_linda.engine.results.frames import coefficient_table, joint_table
+        from q2_linda.engine.results.contrasts import contrast
 
-        planned, caveats = plan_contrast(self.design, column, kind, within, order)
-        ids, options = self.tested_features, self.options
-        table, comparisons = coefficient_table(self.tester, ids, planned, options)
-        overall = adjust(table["p_value"].to_numpy(), options.p_adjust_method)
-        table.insert(table.columns.get_loc("q_value") + 1, "q_value_overall", overall)
-        caveats += discovery_caveats(table, comparisons, options)
-        absent_in = self.features["absent_in"]
-        caveats += direction_caveats(table, comparisons, self.design, absent_in, options.alpha)
-        caveats += contrast_caveats(self.tester, comparisons)
+        result, caveats = contrast(self, column, kind, within, order)
         announce(caveats)
-        outdated = (*COMPARISON_CODES, *CHECK_CODES)
-        inherited = [caveat for caveat in self.warnings if caveat.code not in outdated]
-        return dataclasses.replace(
-            self,
-            coefficients=table,
-            global_tests=joint_table(self.tester, ids, {}, options),
-            features=self.features.copy(),
-            samples=self.samples.copy(),
-            comparisons=comparisons,
-            warnings=(*inherited, *caveats),
-            presence=None,
-        )
+        return result
 
     def check(self, table: Any, metadata: pd.DataFrame, taxonomy: Any = None) -> LindaResult:
         """Say which discoveries to believe, and test presence. `docs/checks.md` explains both.
@@ -170,14 +165,33 @@ class LindaResult:
         -------
         A row for each tested feature, with the columns of `global_tests` but `term`.
         """
-        from q2_linda.engine.design.weights import read_weights
-        from q2_linda.engine.diagnostics.modes import joint_caveats
-        from q2_linda.engine.results.frames import joint_table
+        from q2_linda.engine.results.contrasts import joint_test
 
-        hypothesis = {"": read_weights(self.design, weights)}
-        table = joint_table(self.tester, self.tested_features, hypothesis, self.options)
-        announce(joint_caveats(self.tester, hypothesis))
-        return table.drop(columns="term")
+        table, caveats = joint_test(self, weights)
+        announce(caveats)
+        return table
+
+    def corrected_abundances(
+        self, table: Any, metadata: pd.DataFrame, taxonomy: Any = None
+    ) -> pd.DataFrame:
+        """The log2 abundances on the scale of the effects, with any compositional bias removed.
+
+        They depend on the formula, so never use them to train or test a classifier of its columns.
+
+        Parameters
+        ----------
+        table, metadata, taxonomy
+            Those that this result was fitted to. The taxonomy is needed only if `rank` used it.
+
+        Returns
+        -------
+        A row for each sample used, and a column for each tested feature. Zeros are replaced.
+        """
+        from q2_linda.engine.progress import step
+        from q2_linda.engine.results.abundances import corrected_table
+
+        with step("correcting the abundances"):
+            return corrected_table(self, table, metadata, taxonomy)
 
     def _repr_html_(self) -> str | None:
         view = type(self).html_view
@@ -189,13 +203,15 @@ class LindaResult:
             f"LindaResult of {self.design.formula}",
             f"{self.samples['used'].sum():,} of {len(self.samples):,} samples used, "
             f"{len(self.tested_features):,} of {len(self.features):,} features tested",
+            f"Effects are {self.scale.relative_to}",
             f"Discoveries at q <= {self.options.alpha:g}:",
         ]
         for comparison in self.comparisons:
-            effects = found["log2fc"][found["coefficient"] == comparison.name]
-            lines.append(
-                f"  {comparison.name}: {(effects > 0).sum()} up, {(effects < 0).sum()} down"
-            )
+            rows = found[found["coefficient"] == comparison.name]
+            for rank in self.parts or [""]:
+                effects = rows["log2fc"][rows["rank"] == rank] if rank else rows["log2fc"]
+                name = f"{comparison.name}, {rank}" if rank else comparison.name
+                lines.append(f"  {name}: {(effects > 0).sum()} up, {(effects < 0).sum()} down")
         lines += [f"{'Note' if c.is_note else 'Warning'}: {c.message}" for c in self.warnings]
         return "\n".join(lines)
 

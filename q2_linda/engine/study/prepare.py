@@ -4,20 +4,34 @@ from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from q2_linda.engine.data.amounts import Amounts
-from q2_linda.engine.data.filtering import Filtered, filter_table
+from q2_linda.engine.data.filtering import Filtered, Sizes, filter_table
 from q2_linda.engine.data.metadata import Columns, column_names, read_columns
-from q2_linda.engine.data.source import read_source
+from q2_linda.engine.data.source import Source, read_source
+from q2_linda.engine.design.coding import Variable
+from q2_linda.engine.design.focus import in_focus
 from q2_linda.engine.errors import Caveat
 from q2_linda.engine.fitting.model import Model, build_model
-from q2_linda.engine.formula.parser import parse_formula
+from q2_linda.engine.formula.parser import Formula, parse_formula
 from q2_linda.engine.options import Options
+from q2_linda.engine.study.scale import Measurement, measure
+
+#: A term of more coefficients than this is most likely there only to be adjusted for.
+MANY_COEFFICIENTS = 10
+
+
+class Carried(NamedTuple):
+    """The scale that a coarser rank takes from the finest."""
+
+    sizes: Sizes
+    covariance: np.ndarray | None
+    unit: str  # the rank that it comes from, or "feature"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +43,31 @@ class Study:
     model: Model
     input_caveats: tuple[Caveat, ...]  # what was decided in reading the table and the metadata
     rank: str  # empty if the features were neither picked nor summed by rank
+    reported: np.ndarray  # marks the coefficients that `focus` leaves to be tested
     #: On a known scale, what to subtract from the log2 of `filtered.values`, for each kept sample.
     #: No mode is removed then.
     log_sizes: np.ndarray | None = None
     #: (p, p): the covariance of the error that `log_sizes` put into every feature's coefficients,
     #: where they were estimated from a finer rank. None for measured sizes.
     size_covariance: np.ndarray | None = None
+    measurement: Measurement | None = None
+    carried: Carried | None = None
+
+    @property
+    def scale(self) -> str:
+        """What effects are relative to: "mode", "load", "reference" or "carried"."""
+        if self.measurement is not None:
+            return "load" if self.measurement.references is None else "reference"
+        return "mode" if self.carried is None else "carried"
+
+    @property
+    def reported_factors(self) -> list[Variable]:
+        """The factors whose groups are worth a word: those in focus, and those of few levels."""
+        design = self.model.design
+        chosen = {
+            v for c, kept in zip(design.coefficients, self.reported) if kept for v in c.variables
+        }
+        return [f for f in design.factors if f in chosen or len(f.levels) <= MANY_COEFFICIENTS + 1]
 
     @property
     def whole(self) -> bool:
@@ -60,17 +93,51 @@ class Study:
         return hashlib.sha256(json.dumps(cells).encode()).hexdigest()
 
 
-def prepare_study(
-    table: Any,
-    metadata: pd.DataFrame,
-    formula: str,
-    options: Options,
-    taxonomy: Any = None,
-) -> Study:
+class Inputs(NamedTuple):
+    """The arguments, read once for any number of ranks."""
+
+    formula: Formula
+    source: Source
+    columns: Columns
+    measurement: Measurement | None
+
+    def study(self, rank: str | None, carried: Carried | None = None) -> Study:
+        selection, amounts = self.source.at(rank), self.source.amounts
+        options = replace(self.source.options, rank=rank and selection.rank)
+        known = self.measurement or carried
+        sizes = None if known is None else known.sizes
+        filtered = filter_table(selection.table, self.columns, amounts.counts, options, sizes)
+        model = build_model(self.formula, self.columns, filtered.samples, options)
+        log_sizes = None
+        if sizes is not None:
+            log_sizes = sizes.of_kept(filtered.samples, filtered.input_depths, amounts.counts)
+        return Study(
+            options,
+            self.columns,
+            amounts,
+            filtered,
+            model,
+            input_caveats=selection.caveats,
+            rank=selection.rank,
+            reported=in_focus(model.design, options.focus),
+            log_sizes=log_sizes,
+            size_covariance=None if carried is None else carried.covariance,
+            measurement=self.measurement,
+            carried=carried,
+        )
+
+
+def read_inputs(
+    table: Any, metadata: pd.DataFrame, formula: str, options: Options, taxonomy: Any = None
+) -> Inputs:
     parsed = parse_formula(formula, column_names(metadata))
     source = read_source(table, metadata, options, taxonomy)
-    selection, amounts = source.at(options.rank), source.amounts
-    columns = read_columns(metadata, parsed.columns, selection.table)
-    filtered = filter_table(selection.table, columns, amounts.counts, options)
-    model = build_model(parsed, columns, filtered.samples, options)
-    return Study(options, columns, amounts, filtered, model, selection.caveats, selection.rank)
+    columns = read_columns(metadata, parsed.columns, source.table)
+    source, measurement = measure(source, metadata, columns)
+    return Inputs(parsed, source, columns, measurement)
+
+
+def prepare_study(
+    table: Any, metadata: pd.DataFrame, formula: str, options: Options, taxonomy: Any = None
+) -> Study:
+    return read_inputs(table, metadata, formula, options, taxonomy).study(options.rank)

@@ -20,10 +20,12 @@ class Preparation:
 
     data_type: str  # "counts" or "proportions"
     data_type_reason: str
-    zero_handling: str  # "pseudocount", "imputation", "half-minimum" or "none"
+    zero_handling: str  # "pseudocount", "imputation", "half-minimum", "evened" or "none"
     zero_handling_reason: str
     metadata_only_samples: int  # rows of the metadata that are not in the table
     metadata_digest: str  # tells whether other metadata would give the same design
+    scale: str = "mode"  # or "load", "reference", or "carried" from a finer rank
+    carried_from: str = ""  # that rank, or "feature"
 
 
 def depth_p_values(model: Model, depths: np.ndarray) -> np.ndarray:
@@ -51,7 +53,7 @@ def depth_p_values(model: Model, depths: np.ndarray) -> np.ndarray:
 def plan_preparation(study: Study, depth_p: np.ndarray, metadata_rows: int) -> Preparation:
     """`depth_p` tests the depth after filtering and winsorization against each coefficient."""
     data_type = "counts" if study.counts else "proportions"
-    rule, reason = _zero_rule(study, depth_p)
+    rule, reason = zero_rule(study, depth_p)
     return Preparation(
         data_type,
         study.amounts.reason,
@@ -59,16 +61,31 @@ def plan_preparation(study: Study, depth_p: np.ndarray, metadata_rows: int) -> P
         reason,
         metadata_rows - len(study.filtered.samples.ids),
         study.metadata_digest(),
+        study.scale,
+        "" if study.carried is None else study.carried.unit,
     )
 
 
-def _zero_rule(study: Study, depth_p: np.ndarray) -> tuple[str, str]:
+def zero_rule(study: Study, depth_p: np.ndarray) -> tuple[str, str]:
     options, values = study.options, study.filtered.values
     added = f"A pseudocount of {options.pseudocount:g} was added to every count"
-    if study.counts and options.inference == "calibrated":
+    known = study.log_sizes is not None
+    if study.counts and options.inference == "calibrated" and not known:
         return "pseudocount", f"{added}, because calibrated inference allows for depth itself."
     if values.nnz == values.shape[0] * values.shape[1]:
         return "none", "The filtered table has no zeros, so nothing was added or imputed."
+    if known and not study.counts:
+        return "evened", (
+            "Zeros, and smaller values of the same features, were set to half of a detection limit "
+            "that is the same across the design, so that a difference in load or depth cannot "
+            "pass for an effect."
+        )
+    if known and (options.zero_handling == "adaptive" or options.inference == "calibrated"):
+        return "evened", (
+            "Counts were thinned in expectation until the detection limit was the same across the "
+            "design, so that a difference in load or depth cannot pass for an effect, and a "
+            f"pseudocount of {options.pseudocount:g} was then added."
+        )
     if not study.counts:
         return "half-minimum", (
             "Each zero was replaced by half of its feature's smallest positive value, because the "
@@ -93,5 +110,6 @@ def _zero_rule(study: Study, depth_p: np.ndarray) -> tuple[str, str]:
                 f"(smallest p = {smallest:.2g}, cut-off {cut_off:g})"
             )
     if rule == "imputation":
-        return rule, f"Zeros were imputed in proportion to each sample's depth, because {why}."
+        size = "reads per unit of abundance" if known else "depth"
+        return rule, f"Zeros were imputed in proportion to each sample's {size}, because {why}."
     return rule, f"{added}, because {why}."

@@ -21,6 +21,7 @@ from tests.engine.support import (
 
 TABLE, METADATA = small_study()
 RANDOM = ["", " + (1 | subject)", " + (age | subject) + (1 | batch)"]
+RELATIVE = " Effects are relative to the typical feature."
 
 
 def run(formula, **options):
@@ -71,6 +72,7 @@ def test_averaging_is_reported_and_does_not_depend_on_references():
     assert first.descriptions["group::b vs a"] == (
         'Log2 fold change in abundance in group "b" relative to "a", averaged over the levels of '
         "sex with equal weights, with age held fixed; a positive value means more in group = b."
+        + RELATIVE
     )
 
 
@@ -172,19 +174,20 @@ def test_sentences():
     held = "with sex held fixed and with random effects for subject; a positive value means"
     assert sentences["visit::day6"] == (
         'Log2 fold change in abundance in visit "day6" relative to "day1", where age is at its '
-        f"mean ({mean}), {held} more in day6."
+        f"mean ({mean}), {held} more in day6." + RELATIVE
     )
     assert sentences["age"] == (
         f'Log2 fold change in abundance per standard deviation ({sd}) of age, where visit is "day1"'
-        f", {held} more as age rises."
+        f", {held} more as age rises." + RELATIVE
     )
     assert sentences["visit::day6 & age"] == (
         'How the log2 fold change in visit "day6" relative to "day1" changes per standard '
         f"deviation ({sd}) of age, {held} the day6 vs day1 effect is higher as age rises."
+        + RELATIVE
     )
     assert run("visit / age", standardize=False).descriptions["visit::day6 & age"] == (
         'Log2 fold change in abundance per unit of age, where visit is "day6"; a positive value '
-        "means more as age rises."
+        "means more as age rises." + RELATIVE
     )
 
 

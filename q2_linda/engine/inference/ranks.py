@@ -1,0 +1,56 @@
+"""For `rank="all"`: which ranks there are, where the bias is found, and how it is handed up."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from q2_linda.engine.data.filtering import Sizes
+from q2_linda.engine.errors import LindaError
+from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.inference.published.sizes import implied_sizes
+from q2_linda.engine.study.prepare import Carried, Inputs, Study
+
+# With no more taxa than this, a mode is imprecise.
+_FEW_TAXA = 50
+
+
+def named_ranks(inputs: Inputs) -> list[str]:
+    ranks = inputs.source.ranks()
+    if not ranks:
+        raise LindaError(
+            'rank is "all", but the lineages name no taxon from phylum to species. Give a taxonomy '
+            "that does, or leave rank out."
+        )
+    return ranks
+
+
+def finest_study(inputs: Inputs, rank: str) -> Study:
+    """The study at the finest rank, unless that has few taxa and the features given are more."""
+    if not inputs.source.is_finer_than(rank):
+        return inputs.study(rank)
+    try:
+        taxa = inputs.study(rank)
+    except LindaError:
+        return inputs.study(None)
+    if len(taxa.filtered.features.kept) > _FEW_TAXA:
+        return taxa
+    try:
+        features = inputs.study(None)
+    except LindaError:  # ASVs may all be too rare for the filters, where their sums are not
+        return taxa
+    return max(taxa, features, key=lambda study: len(study.filtered.features.kept))
+
+
+def carry(study: Study, fitted: Fitted, zero_rule: str) -> Carried:
+    """The sizes that a fit implies, in the units of the input table."""
+    log_sizes, covariance = fitted.log_sizes, fitted.size_covariance
+    if log_sizes is None:
+        implied = implied_sizes(study, zero_rule)
+        assert implied is not None  # the fit had enough features
+        log_sizes, covariance = implied
+    samples = study.filtered.samples
+    if not study.counts:
+        log_sizes = log_sizes + np.log2(study.filtered.input_depths[samples.kept])
+    every = np.full(len(samples.ids), np.nan)
+    every[samples.kept] = log_sizes
+    return Carried(Sizes(every, samples.reasons, ""), covariance, study.rank or "feature")
