@@ -16,8 +16,6 @@ from scipy import sparse
 from q2_linda.engine.fitting.mixed.effects import RandomEffects
 from q2_linda.engine.fitting.units import Units, indicators
 
-#: Student's t with so many degrees of freedom is the normal distribution.
-NORMAL_DF = 1e8
 # A treatment given within each of three batches needs no estimate of their variance: random
 # intercepts can widen it so little that it costs less to assume the worst.
 _FEW_DF, _WITHIN = 8, 1.5
@@ -73,6 +71,8 @@ class DesignEffect:
         self._alone = np.square(influence) / np.maximum(1 - leverage, 1e-8)
         self._estimated: list[Sandwich] = []
         self._assumed = 0.0
+        # Even without clusters, the normal's far tail is too thin for so few detections.
+        self._residual_df = float(basis.shape[0] - basis.shape[1])
         covered: list[RandomEffects] = []
         for grouping in levels:
             if any(grouping.effects.is_nested_in(outer) for outer in covered):
@@ -88,7 +88,7 @@ class DesignEffect:
         """The effect and its degrees of freedom, for each row of the `residuals`."""
         size = len(residuals)
         if not self._estimated:
-            return np.full(size, max(self._assumed, 1.0)), np.full(size, NORMAL_DF)
+            return np.full(size, max(self._assumed, 1.0)), np.full(size, self._residual_df)
         alone = np.maximum(np.square(residuals) @ self._alone, np.finfo(float).tiny)
         effects = np.array(
             [
@@ -104,4 +104,5 @@ class DesignEffect:
         parts = np.where(largest, effects, np.maximum(effects - 1, 0))
         total = parts.sum(axis=0) + max(self._assumed - 1, 0)
         dfs = np.array([robust.df for robust in self._estimated])
-        return total, np.round(1 / (np.square(parts / total) / dfs[:, None]).sum(axis=0), 6)
+        df = 1 / (np.square(parts / total) / dfs[:, None]).sum(axis=0)
+        return total, np.minimum(df, self._residual_df)

@@ -49,8 +49,10 @@ class Profile:
         start = best.parameters - self._estimates[:, None] * best.path
         return np.maximum(self._maximise(self._rows, start).deviance - best.deviance, 0)
 
-    def distances(self, side: int, deviance: np.ndarray, guess: np.ndarray) -> np.ndarray:
-        """How far to one `side` the deviance has risen so much; at most twice the `guess`."""
+    def distances(
+        self, side: int, deviance: np.ndarray, guess: np.ndarray, longest: np.ndarray
+    ) -> np.ndarray:
+        """How far from the estimate, to one `side`, the deviance has risen by so much."""
         rows, distance, moved = self._rows, guess.copy(), guess
         parameters, path = self._best.parameters, self._best.path
         for _ in range(_MAX_STEPS):
@@ -59,9 +61,7 @@ class Profile:
             # Newton's method in logarithms. The rise is convex, so its power is at least 1.
             now = distance[rows]
             power = np.maximum(side * optimum.slope * now / rise, 1)
-            distance[rows] = np.minimum(
-                now * (deviance[rows] / rise) ** (1 / power), 2 * guess[rows]
-            )
+            distance[rows] = np.minimum(now * (deviance[rows] / rise) ** (1 / power), longest[rows])
             moved = distance[rows] - now
             going = np.abs(moved) > _LIMIT_TOLERANCE * now
             if not going.any():

@@ -178,8 +178,12 @@ def _test_block(
         profile = Profile(layout, responses[own], leverages[own], parameters[own], contrasts)
         statistic[tests] = np.sqrt(profile.deviance_at_zero() / effect[tests])
         rise = np.square(critical[tests]) * effect[tests]
-        below[tests] = profile.distances(-1, rise, below[tests])
-        above[tests] = profile.distances(1, rise, above[tests])
+        # Beyond a group with no detections only the penalty bounds the interval, and a design
+        # effect would stretch that end to odds of no meaning.
+        wald = below[tests]
+        longest = 1.5 * wald * (1 + 1 / np.sqrt(np.maximum(effect[tests], 1)))
+        below[tests] = profile.distances(-1, rise, wald, longest)
+        above[tests] = profile.distances(1, rise, wald, longest)
     p_value = np.where(converged[row], two_sided_p(statistic, df), np.nan)
     return PresenceTests(
         plan.places[column],
