@@ -12,6 +12,7 @@ from q2_linda.engine.fitting.least_squares import fit_least_squares
 from q2_linda.engine.fitting.model import Model
 from q2_linda.engine.fitting.student import SMALLEST_P, two_sided_p
 from q2_linda.engine.study.prepare import Study
+from q2_linda.engine.workers import using_executor
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,10 @@ def depth_p_values(model: Model, depths: np.ndarray) -> np.ndarray:
     p_values = np.where(exact, SMALLEST_P, 1.0)
     responses = ClrTable.from_dense(log_depths)
     # Least squares stands in where a mixed fit fails, as it does if each subject has one depth.
-    attempts = [fit_least_squares(responses, model.basis, model.to_coefficients)]
-    if model.mixed is not None:
-        attempts.append(model.mixed.fit(responses))
+    with using_executor(None):  # it is for blocks of features
+        attempts = [fit_least_squares(responses, model.basis, model.to_coefficients)]
+        if model.mixed is not None:
+            attempts.append(model.mixed.fit(responses))
     for fitted in attempts:
         fit = fitted.fit
         statistic = fit.estimates[:, 1:] / np.sqrt(fit.variance(weights))

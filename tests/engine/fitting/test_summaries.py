@@ -59,7 +59,7 @@ def test_a_sparse_fit_meets_the_dense_likelihood_and_makes_few_rows_dense(data, 
         ClrTable, "dense", lambda self, rows: made_dense.extend(rows) or dense(self, rows)
     )
     fitted = model.fit(clr)
-    assert made_dense == [196, 197, 198, 199]
+    assert made_dense == [196, 198, 199]
     assert list(fitted.failures) == [""] * 197 + [reml.NO_RESIDUAL] + [NO_VARIATION] * 2
 
     same = data[["subject"]].to_numpy() == data["subject"].to_numpy()

@@ -106,7 +106,7 @@ class Evaluation:
 
     @cached_property
     def _blocked(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
-        """For each blocked parameter, N = A⁻¹ G A⁻¹ as (K, fits) and W = D' N D; and by-products."""
+        """For each blocked parameter, N = A⁻¹ G A⁻¹ as (K, fits), W = D' N D, and by-products."""
         structure, inverse = self.structure, self.weighting.inverse
         sandwiches = np.empty((structure.n_blocked, *inverse.shape))
         kept = [s.sandwich(s.view(inverse), s.views(sandwiches)) for s in structure.patterns]

@@ -40,6 +40,11 @@ class _Block(NamedTuple):
     singular: np.ndarray
 
 
+def _symmetric(matrices: np.ndarray) -> np.ndarray:
+    """Symmetric to the last bit, so that only a triangle needs saving."""
+    return (matrices + matrices.swapaxes(-1, -2)) / 2
+
+
 class MixedModel:
     """`basis` and `to_coefficients` are Q and the inverse of R, for the fixed effects X = QR."""
 
@@ -61,7 +66,8 @@ class MixedModel:
         cells += cells_to_visit(structure, clr) // 4
         blocks = even_blocks(n_features, _SEARCH_CELLS // cells)
         done = distribute(self._fit_block, clr.block, blocks, threads)
-        fits = _Block(*map(np.concatenate, zip(*done)))
+        # Later sums round by the order in memory, which a trip to a worker may change.
+        fits = _Block(*(np.ascontiguousarray(np.concatenate(parts)) for parts in zip(*done)))
 
         failures = np.full(n_features, "", dtype=object)
         failures[~fits.converged] = NOT_CONVERGED
@@ -109,8 +115,8 @@ class MixedModel:
         return _Block(
             estimates=(effects + optimum.solution[:, :p]) @ back.T,
             scale=optimum.rss / (structure.n - p),
-            covariance=product(back, covariance, back.T),
-            df_terms=product(back, df_terms, back.T),
+            covariance=_symmetric(product(back, covariance, back.T)),
+            df_terms=_symmetric(product(back, df_terms, back.T)),
             roots=roots,
             # The criterion depends on the units of X, and lme4 reports it in those.
             criterion=optimum.value - 2 * np.log(np.diag(back)).sum(),

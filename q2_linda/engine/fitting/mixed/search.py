@@ -28,8 +28,6 @@ _MOST_PARAMETERS_ON_GRID = 3
 # rounding error leaves no step that goes down.
 _STOP_DECREMENT = 1e-10
 _CONVERGED_DECREMENT = 1e-5
-# From here one plain Newton step, if it is a short one, is sure to pass `_STOP_DECREMENT`.
-_LAST_STEP_DECREMENT = 1e-8
 # An evaluation is fastest when each of its arrays has about this many numbers.
 _CACHED_CELLS = 90_000
 # On the way to an infinite root, rounding error in the derivatives grows towards this.
@@ -139,12 +137,7 @@ class Search:
             plain[failed] = False
 
             size, length = _largest(roots[active]), _largest(steps[active])
-            stop = np.where(
-                plain[active] & (length < 3e-4 * (0.2 + size)),
-                _LAST_STEP_DECREMENT,
-                _STOP_DECREMENT,
-            )
-            arrived = decrements[active] <= stop
+            arrived = decrements[active] <= _STOP_DECREMENT
             finished[active] = arrived & (length < 1e-3 * (1 + size))
             stalled, at_limit = length < 1e-10 * size, size > LARGEST_ROOT / 2
             active = active[~(arrived | stalled | at_limit)]
@@ -155,7 +148,6 @@ class Search:
                 break
         # A last, tiny step doubles the correct digits.
         roots[finished] += steps[finished]
-        values[finished] -= decrements[finished] / 2
         return roots, values, decrements <= np.where(level, _LEVEL, _CONVERGED_DECREMENT)
 
     def _evaluate(
@@ -181,7 +173,11 @@ class Search:
             )
             value = Evaluation(self.structure, parameters.phi(snapped), moments.take(near)).value
             no_worse = value <= values[near] + _rounding(value)
+            # Where two variances can stand in for each other, the other takes up what was dropped.
+            far = near[no_worse & (_largest(snapped - roots[near]) > SINGULAR_SD / 10)]
             roots[near[no_worse]] = snapped[no_worse]
+            if len(far):
+                roots[far] = self.descend(roots[far], moments, far)[0]
         return roots
 
 
