@@ -10,6 +10,9 @@ from collections.abc import Iterable
 import numpy as np
 
 _QUANTITY = re.compile(r"([^0-9]*?)((?:(?<![^\W_])-)?[0-9]+(?:\.[0-9]+)?)([^0-9]*)")
+_INVISIBLE = str.maketrans(
+    "\u00a0\u2002\u2003\u2007\u2009\u202f\u3000", " " * 7, "\u00ad\u200b\u200e\u200f\u2060\ufeff"
+)
 
 
 def as_label(value: object) -> str:
@@ -37,8 +40,10 @@ def as_number(text: str) -> float | None:
 
 
 def canonical(text: str) -> str:
-    """Remove differences that cannot be seen: padding, and how accents are encoded."""
-    return unicodedata.normalize("NFC", text).strip()
+    """Remove differences that cannot be seen: padding, kinds of space, how accents are encoded."""
+    if text.isascii():
+        return text.strip()
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
 
 
 def find_label(typed: str, labels: Iterable[str]) -> str | None:

@@ -2,6 +2,7 @@
 
 MAX_FORMULA_LENGTH = 5_000
 MAX_NESTING = 20
+MAX_DEGREE = 10
 MAX_COEFFICIENTS = 1_000
 MAX_VARIANCE_PARAMETERS = 55
 #: Random effects that are crossed with the largest grouping factor, and so need a dense matrix.

@@ -50,6 +50,7 @@ SAME = {
     "quoted cells": lambda rows: text([[f'"{cell}"' for cell in row] for row in rows]).encode(),
     "empty rows and columns": lambda rows: text(with_blanks(rows)).encode(),
     "exponents": lambda rows: text(with_ages(rows, "{:.3E}".format)).encode(),
+    "decimal commas": lambda rows: text(with_ages(rows, lambda age: f"{int(age)},5")).encode(),
     "signs and zeros": lambda rows: text(with_ages(rows, "{:+08.3f}".format)).encode(),
 }
 
@@ -89,11 +90,10 @@ def test_all_at_once_through_the_cli(fit_by_cli, rows, clean, tmp_path):
 @pytest.mark.parametrize(
     ("spell", "example"),
     [
-        (lambda age: str(age).replace(".", ","), '"2\\d,5"'),
         (lambda age: f"{age}%", '"2\\d.5%"'),
-        (lambda age: "NA" if age > 65 else str(age), '"NA"'),
+        (lambda age: "old" if age > 65 else str(age), '"old"'),
     ],
-    ids=["decimal comma", "percent", "NA"],
+    ids=["percent", "word"],
 )
 def test_numbers_that_qiime_reads_as_text_are_called_out(fit_file, rows, spell, example):
     try:

@@ -1,21 +1,24 @@
-"""Match metadata to the table's samples, and read each column as numbers or as labels."""
+"""The metadata's columns, for the table's samples, and advice on those that may be misread."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import infer_dtype
 
+from q2_linda.engine.data.cells import Use, read_column
+from q2_linda.engine.data.dates import is_date
+from q2_linda.engine.data.matching import matching_rows
+from q2_linda.engine.data.spellings import may_be_missing, number_readings
 from q2_linda.engine.data.table import Table
-from q2_linda.engine.errors import LindaError, count_of, listing, quote
+from q2_linda.engine.errors import Caveat, LindaError, listing, quote
+from q2_linda.engine.formula.parser import Formula
 from q2_linda.engine.labels import as_label, as_labels, as_number, canonical
+from q2_linda.engine.options import Options
 
-_NUMERIC_KINDS = ("integer", "floating", "mixed-integer-float", "decimal")
-_TIME_KINDS = ("datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period")
 # A number as a spreadsheet shows it: 1,5 or 1 234 or 23.5% or $12 or <5.
 _DRESSED_NUMBER = re.compile(r"[\s<>$€£(+\u2212-]*\d[\d\s.,']*(?:[eE][-+]?\d+)?[\s%$€£)]*")
 
@@ -33,22 +36,38 @@ def column_names(metadata: Any) -> list[str]:
     return list(as_labels(metadata.columns))
 
 
-def read_columns(metadata: pd.DataFrame, wanted: Sequence[str], table: Table) -> Columns:
-    """The `wanted` columns, in the order of the table's samples."""
+def column_uses(formula: Formula, options: Options) -> dict[str, Use]:
+    uses = dict.fromkeys(formula.columns, Use.GROUPING)
+    referenced = {canonical(entry.partition("::")[0]) for entry in options.reference_levels}
+    for operand in formula.operands:
+        if operand.steps:
+            use = {"factor": Use.FACTOR, "days": Use.DATES}.get(operand.steps[0], Use.NUMBERS)
+        else:
+            use = Use.FACTOR if canonical(operand.column) in referenced else Use.EITHER
+        uses[operand.column] = max(uses[operand.column], use)
+    return uses
+
+
+def read_columns(
+    metadata: pd.DataFrame, uses: Mapping[str, Use], table: Table, options: Options
+) -> tuple[Columns, list[Caveat]]:
+    """The columns in the order of the table's samples, and notes on how they were read."""
     names = column_names(metadata)
-    rows = _matching_rows(metadata, table)
-    columns = {}
-    for name in wanted:
+    rows = matching_rows(metadata, table)
+    columns, caveats = {}, []
+    for name, use in uses.items():
         if names.count(name) > 1:
             raise LindaError(f"The metadata has several columns named {quote(name)}. Rename them.")
-        columns[name] = _read_column(name, metadata.iloc[:, names.index(name)].iloc[rows])
-    return columns
+        series = metadata.iloc[:, names.index(name)].iloc[rows]
+        columns[name], notes = read_column(name, series, use, options.reading == "literal")
+        caveats += notes
+    return columns, caveats
 
 
 def shared_columns(metadata: pd.DataFrame, table: Table) -> dict[str, pd.Series]:
     """The columns that have the name of a feature, in the order of the table's samples."""
     places = {name: i for i, name in enumerate(column_names(metadata)) if name in table.feature_ids}
-    rows = _matching_rows(metadata, table) if places else None
+    rows = matching_rows(metadata, table) if places else None
     return {name: metadata.iloc[rows, place] for name, place in places.items()}
 
 
@@ -76,93 +95,44 @@ def text_among_numbers(labels: np.ndarray) -> list[str]:
     return sorted(label for label in distinct if as_number(label) is None)
 
 
+def holds_dates(labels: np.ndarray) -> bool:
+    """Whether most labels are dates. Batches such as 20231120 may be meant as names."""
+    known = [label for label in set(labels) - {None} if not may_be_missing(label)]
+    return 2 * sum(as_number(label) is None and is_date(label) for label in known) > len(known)
+
+
 def numeric_cure(name: str, labels: np.ndarray) -> str:
     """Advice for a categorical column that may have been meant as numbers, or else nothing."""
+    if holds_dates(labels):
+        return (
+            f"{quote(name)} holds dates, and each date was read as a group of its own. For time in "
+            f"days, write days({name}) in the formula. If dates are batches, write "
+            f"(1 | {name}) or factor({name})."
+        )
+    known = sorted(label for label in set(labels) - {None} if not may_be_missing(label))
+    readings = number_readings(known) if known else []
+    if len(readings) > 1:
+        label, one, other = next(row for row in zip(known, *readings) if row[1] != row[2])
+        return (
+            f"{quote(name)} is mostly numbers, but was read as categories because {quote(label)} "
+            f"could be {one:.12g} or {other:.12g}. To use it as a number, write decimals with a "
+            "point, and no thousands marks."
+        )
     if culprits := text_among_numbers(labels):
+        cure = f"write I({name}) in the formula, or leave missing cells empty"
+        if not readings:
+            culprits = [label for label in culprits if label in known]
+            cure = (
+                "leave missing cells empty and write decimals with a point, and with no %, "
+                "currency or thousands marks"
+            )
         return (
             f"{quote(name)} is mostly numbers, but was read as categories because of "
-            f"{listing(culprits, 3)}. To use it as a number, leave missing cells empty and write "
-            "decimals with a point, and with no %, currency or thousands marks."
+            f"{listing(culprits, 3)}. To use it as a number, {cure}."
         )
-    if all(as_number(label) is not None for label in set(labels) - {None}):
+    if readings:
         return (
             f"To use {quote(name)} as a number, give it a numeric type in the metadata and leave "
             "out factor()."
         )
     return ""
-
-
-def _read_column(name: str, series: pd.Series) -> np.ndarray:
-    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf":
-        # Whole numbers too long for a float, such as barcodes, would merge into one group.
-        values = series.to_numpy(dtype=float)
-        if series.dtype.kind == "f" or np.abs(values).max() < 2**53:
-            return values
-        return as_labels(series.tolist())
-    cells = series.to_numpy(dtype=object)
-    given = ~pd.isna(cells)
-    given[given] = [not isinstance(cell, str) or bool(cell.strip()) for cell in cells[given]]
-    declared = isinstance(series.dtype, pd.CategoricalDtype)
-    kind = "categorical" if declared else infer_dtype(cells[given])
-    if kind in _TIME_KINDS:
-        raise LindaError(
-            f"The column {quote(name)} holds dates or times. Convert it to a number, such as days "
-            "since the start, or to text to treat each value as a group."
-        )
-    if kind in _NUMERIC_KINDS and all(abs(c) < 2**53 for c in cells[given] if isinstance(c, int)):
-        return np.where(given, cells, np.nan).astype(float)
-    labels = np.full(len(cells), None, dtype=object)
-    labels[given] = as_labels(cells[given])
-    return labels
-
-
-def _matching_rows(metadata: pd.DataFrame, table: Table) -> np.ndarray:
-    ids = pd.Index(as_labels(metadata.index.tolist()), dtype=object)
-    candidates = np.arange(len(ids))
-    if not ids.is_unique:
-        candidates = np.flatnonzero(ids.isin(table.sample_ids))
-        relevant = ids[candidates]
-        if not relevant.is_unique:
-            repeated = listing(relevant[relevant.duplicated()].unique())
-            raise LindaError(
-                f"The metadata has more than one row for sample {repeated}. Keep one row each."
-            )
-    rows = (ids if ids.is_unique else ids[candidates]).get_indexer(table.sample_ids)
-    if (rows < 0).any():
-        missing = table.sample_ids[rows < 0]
-        raise LindaError(
-            f"The metadata lacks {len(missing):,} of the table's "
-            f"{count_of(len(rows), 'sample')}: {listing(missing)}. "
-            + _cure_for_missing(metadata, ids, missing, table)
-        )
-    return candidates[rows]
-
-
-def _cure_for_missing(
-    metadata: pd.DataFrame, ids: pd.Index, missing: pd.Index, table: Table
-) -> str:
-    if table.feature_ids.isin(ids).sum() > len(table.sample_ids) - len(missing):
-        return (
-            "The table's feature IDs are found in the metadata, so the table looks transposed. "
-            "Transpose it with `qiime feature-table transpose`, or with .T for a DataFrame, which "
-            "must have samples as rows."
-        )
-    for name, column in metadata.items():
-        if missing.isin(as_labels(column.tolist())).all():
-            return f"They are in the column {quote(name)}: make it the first column, or the index."
-    loose = {_loosely(sample): sample for sample in ids}
-    for sample in missing:
-        if (similar := loose.get(_loosely(sample))) is not None:
-            return (
-                f"The metadata has {quote(similar)} where the table has {quote(sample)}. IDs must "
-                "match exactly, so correct them, and read IDs as text and not as numbers."
-            )
-    return (
-        "Add them to the metadata, or remove them from the table with "
-        "`qiime feature-table filter-samples --m-metadata-file`."
-    )
-
-
-def _loosely(sample: str) -> object:
-    number = as_number(sample)
-    return "".join(filter(str.isalnum, canonical(sample).casefold())) if number is None else number

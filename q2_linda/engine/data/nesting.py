@@ -16,9 +16,11 @@ from q2_linda.engine.data.ranks import levels, parse_lineage
 from q2_linda.engine.data.table import Table, sum_rows
 
 _STRATUM = re.compile(r"\s*(?:unclassified$|[a-z]__)")
-# Profilers round each row by itself, and people rarefy.
+# Profilers round each row by itself, so a parent may fall this far short of its children.
 _ROUNDING = 0.01
-_SHARE_OF_CELLS = 0.95
+# In a stack that was rarefied, parents and children differ either way by up to this much.
+_NOISE = 0.2
+_EXCEPTIONS = 0.05
 
 
 def find_parts(table: Table) -> np.ndarray:
@@ -80,14 +82,11 @@ def _adds_up(table: Table, parents: np.ndarray) -> bool:
     sums, own = sum_rows(table.values[children], groups), table.values[rows]
     if not sums.nnz:
         return False
-    gap = own - sums
-    if np.abs(gap.data).sum() <= 1e-4 * sums.data.sum():
+    gaps = (own - sums).data / sums.data.sum()
+    if np.abs(gaps).sum() <= 1e-4:
         return True
     # Short of equality, a few large remainders in a collapsed table could pass by chance.
     if 2 * len(np.union1d(rows, children)) < len(parents):
         return False
-    short = np.count_nonzero((own - sums * (1 - _ROUNDING)).data < 0)
-    lacking = -gap.data[gap.data < 0].sum()
-    return bool(
-        short <= (1 - _SHARE_OF_CELLS) * sums.nnz and lacking <= 5 * _ROUNDING * sums.data.sum()
-    ) or bool(lacking <= _ROUNDING * sums.data.sum() and gap.data.sum() <= sums.data.sum() / 4)
+    short = np.count_nonzero((own - sums * (1 - _ROUNDING)).data < 0) / sums.nnz
+    return bool(np.abs(gaps).sum() <= _NOISE or max(short, -gaps[gaps < 0].sum()) <= _EXCEPTIONS)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -59,6 +60,10 @@ class Source:
         top = self._picked(int(self.levels[self.levels > 0].min()))
         rest = sample_totals(top.values) - sample_totals(finest.values)
         return judge_amounts(finest, self.unassigned + rest, self.options)
+
+    def noting(self, caveats: Iterable[Caveat]) -> Source:
+        """With more notes on how the inputs were read."""
+        return replace(self, caveats=tuple(dict.fromkeys([*self.caveats, *caveats])))
 
     def ranks(self) -> list[str]:
         """The ranks from phylum to species that the table has, the finest last."""

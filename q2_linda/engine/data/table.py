@@ -12,7 +12,7 @@ from scipy import sparse
 
 from q2_linda.engine.blocks import BLOCK_CELLS
 from q2_linda.engine.errors import LindaError, listing, quote
-from q2_linda.engine.labels import as_labels
+from q2_linda.engine.labels import as_labels, as_number
 
 # No sum of values below this overflows.
 _LARGEST_VALUE = 1e100
@@ -114,6 +114,7 @@ def _ids(given: Any, kind: str) -> pd.Index:
         raise LindaError(
             f"The table repeats the {kind} ID {listing(ids[ids.duplicated()].unique())}. Give "
             f"each {kind} an ID of its own, or add the repeats together."
+            + (" From a mothur shared file, keep one label's rows." if kind == "sample" else "")
         )
     return ids
 
@@ -167,9 +168,31 @@ def _numbers(frame: pd.DataFrame) -> np.ndarray:
         try:
             columns.append(cells.astype(float))
         except (TypeError, ValueError, OverflowError) as error:
+            _refuse_text_rows(frame, cells)
             raise LindaError(
                 f"The table's column {quote(feature)} holds something other than numbers "
                 f"({error}). Keep only counts or proportions in the table, with the sample IDs as "
                 "its index and any taxonomy or metadata apart."
             ) from None
     return np.column_stack(columns)
+
+
+def _refuse_text_rows(frame: pd.DataFrame, cells: np.ndarray) -> None:
+    """Blame the rows where `cells`, a feature's, has text, if most other features have it too."""
+    if frame.shape[1] < 3:
+        return
+    rows = [row for row, cell in enumerate(cells) if _is_text(cell)]
+    if not 0 < 2 * len(rows) < len(cells):
+        return
+    first = frame.iloc[rows[0]].tolist()
+    if 2 * sum(map(_is_text, first)) > len(first):
+        raise LindaError(
+            f"The table's row {listing(frame.index[rows])} holds text, such as "
+            f"{quote(cells[rows[0]])}, so it is no sample. A column of taxonomy or descriptions "
+            "becomes such a row when a table is transposed. Remove it from the table first; "
+            "lineages can be given as taxonomy."
+        ) from None
+
+
+def _is_text(cell: object) -> bool:
+    return isinstance(cell, (list, tuple)) or (isinstance(cell, str) and as_number(cell) is None)

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from q2_linda.engine.formula.parser import Operand, Term, term_label
 
@@ -19,10 +20,12 @@ class Variable:
     """A metadata column as the model sees it: a factor, or `(value - center) / scale`."""
 
     column: str
-    function: str = ""  # "", "factor" or "log"
+    function: str = ""  # as in `Operand`
     levels: tuple[str, ...] = ()  # the reference first; empty for a number
     center: float = 0.0
     scale: float = 1.0
+    #: For `poly()`, each of its columns, as coefficients on the powers of the scaled value.
+    polynomials: tuple[tuple[float, ...], ...] = ()
 
     @property
     def operand(self) -> Operand:
@@ -32,6 +35,17 @@ class Variable:
     def name(self) -> str:
         """The name in coefficients: `visit` for `factor(visit)`, and `log(age)` for itself."""
         return self.column if self.levels else self.operand.label
+
+    @property
+    def quantity(self) -> Operand:
+        """What `center` and `scale` apply to: `age` for `scale(age)` and for `poly(age, 2)`."""
+        operand = self.operand
+        return operand.inner if operand.degree or operand.outer in ("scale", "I") else operand
+
+    @property
+    def axis(self) -> str:
+        """The label for an axis of its levels, or of its values before centring and scaling."""
+        return self.column if self.levels else self.quantity.label
 
 
 @dataclass(frozen=True)
@@ -43,10 +57,13 @@ class Part:
     #: False where the term has a column for every level, so that the level is not compared with
     #: the reference but says where the rest of the term applies, as `a` does in `a/b`.
     compared: bool = True
+    degree: int = 0  # which column of a polynomial
 
     @property
     def name(self) -> str:
-        return self.variable.name if self.level is None else f"{self.variable.name}::{self.level}"
+        if self.level is None:
+            return f"{self.variable.name}{self.degree or ''}"
+        return f"{self.variable.name}::{self.level}"
 
 
 @dataclass(frozen=True)
@@ -110,7 +127,8 @@ def code_terms(
             margin = frozenset(term) - {operand}
             compared = margin in present if margin else intercept
             if not variable.levels:
-                choices.append([Part(variable)])
+                degrees = range(1, operand.degree + 1) or [0]
+                choices.append([Part(variable, degree=degree) for degree in degrees])
                 continue
             levels = variable.levels[1:] if compared else variable.levels
             choices.append([Part(variable, level, compared) for level in levels])
@@ -142,6 +160,8 @@ def design_matrix(coefficients: Sequence[Coefficient], values: Values, n: int) -
             column = values[part.variable.operand]
             if part.level is not None:
                 column = column == part.variable.levels.index(part.level)
+            elif part.degree:
+                column = polyval(column, part.variable.polynomials[part.degree - 1])
             with np.errstate(over="ignore", invalid="ignore"):  # refused by the caller's checks
                 matrix[:, j] *= column
     return matrix

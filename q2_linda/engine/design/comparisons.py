@@ -9,7 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from q2_linda.engine.design.coding import Coefficient, Design, Part, Variable
+from q2_linda.engine.design.transforms import in_words
 from q2_linda.engine.errors import join_words, quote
+
+_SHAPES = {1: "linear", 2: "quadratic", 3: "cubic"}
 
 
 @dataclass(frozen=True)
@@ -58,11 +61,19 @@ def short_level(variable: Variable, level: str) -> str:
 def at_baseline(variable: Variable) -> str:
     if variable.levels:
         return f"{variable.name} is {quote(variable.levels[0])}"
+    if variable.polynomials:
+        if _is_unscaled_raw(variable):
+            return f"{variable.axis} is 0"
+        return f"the curve of {variable.axis} is at its average over the samples"
     if (variable.center, variable.scale) == (0, 1):
-        return f"{variable.name} is 0"
+        return f"{variable.axis} is 0"
     # Show the mean to a hundredth of its spread, or a mean year of 2019.6 would read as 2020.
     digits = 3 + math.ceil(math.log10(max(abs(variable.center) / variable.scale, 10)))
-    return f"{variable.name} is at its mean ({variable.center:.{digits}g})"
+    return f"{variable.axis} is at its mean ({variable.center:.{digits}g})"
+
+
+def _is_unscaled_raw(variable: Variable) -> bool:
+    return variable.polynomials[0] == (variable.center, variable.scale)
 
 
 def setting(design: Design, mentioned: Sequence[Variable], conditions: Sequence[str]) -> str:
@@ -84,7 +95,10 @@ def _change(part: Part) -> str:
     variable = part.variable
     if part.level is not None:
         return level_difference(variable, part.level, variable.levels[0])
-    name = f"the natural log of {variable.column}" if variable.function else variable.name
+    name = in_words(variable.quantity)
+    if part.degree:
+        shape = _SHAPES.get(part.degree, f"degree-{part.degree}")
+        return f"per unit of the {shape} term of a curve in {name}"
     if (variable.center, variable.scale) == (0, 1):
         return f"per unit of {name}"
     return f"per standard deviation ({variable.scale:.4g}) of {name}"
@@ -96,10 +110,26 @@ def _modification(part: Part) -> str:
     return f"from {part.variable.name} {quote(part.variable.levels[0])} to {quote(part.level)}"
 
 
-def _sides(part: Part) -> tuple[str, str]:
+def _powers(design: Design, variable: Variable) -> list[Variable]:
+    """`I(x^2)` and the like, for `x`."""
+    operands = [(other, other.operand) for other in design.variables]
+    return [v for v, o in operands if o.outer in ("^2", "^3") and o.inner == variable.quantity]
+
+
+def _sides(design: Design, part: Part) -> tuple[str, str]:
     variable = part.variable
+    # Beside x itself, the square says only how the line bends.
+    bends = variable.operand.outer == "^2" and any(
+        variable in _powers(design, other) for other in design.variables
+    )
     if part.level is None:
-        return f"as {variable.column} rises", f"as {variable.column} falls"
+        name = variable.column
+        powers = [step for step in variable.operand.steps if step.startswith("^")]
+        if bends or part.degree == 2:
+            return f"at both ends of {name}", f"in the middle of {name}"
+        if part.degree > 2 or powers:
+            name = part.name if part.degree else variable.axis
+        return f"as {name} rises", f"as {name} falls"
     level, reference = short_level(variable, part.level), short_level(variable, variable.levels[0])
     return f"in {level}", f"in {reference}"
 
@@ -113,21 +143,25 @@ def _describe(design: Design, coefficient: Coefficient, weights: np.ndarray) -> 
         if not part.compared
     ]
     conditions += map(at_baseline, partners)
+    for part in compared:
+        raw = part.degree == 1 < len(part.variable.polynomials) and "raw" in part.variable.function
+        if raw or (part.level is None and not part.degree and _powers(design, part.variable)):
+            conditions.append(f"{part.variable.axis} is 0")  # a curve has no one slope
     close = setting(design, [*coefficient.variables, *partners], conditions)
 
     main, *modifiers = compared
     opening = f"Log2 fold change in abundance {_change(main)}"
-    positive, negative = (f"more {side}" for side in _sides(main))
+    positive, negative = (f"more {side}" for side in _sides(design, main))
     meaning = positive
     if modifiers:
         changes = ", and how that in turn changes ".join(map(_modification, modifiers))
         opening = f"How the log2 fold change {_change(main)} changes {changes}"
-        effect = f"{main.variable.name} effect"
+        effect = f"{main.variable.name if main.level else main.name} effect"
         if len(modifiers) > 1:
             effect = f"{':'.join(part.variable.name for part in compared[:-1])} interaction"
         elif main.level is not None:
             effect = f"{main.level} vs {main.variable.levels[0]} effect"
-        where = _sides(modifiers[-1])[0]
+        where = _sides(design, modifiers[-1])[0]
         positive, negative = f"{effect} higher {where}", f"{effect} lower {where}"
         meaning = f"the {effect} is higher {where}"
     groups: list[str] = []

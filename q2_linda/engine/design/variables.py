@@ -9,8 +9,11 @@ import pandas as pd
 
 from q2_linda.engine.data.filtering import Account, tally
 from q2_linda.engine.data.metadata import Columns, column_labels, is_numeric, numeric_cure
+from q2_linda.engine.data.spellings import is_missing
 from q2_linda.engine.design.coding import Variable
+from q2_linda.engine.design.transforms import polynomials, transform
 from q2_linda.engine.errors import LindaError, listing, quote, suggestion
+from q2_linda.engine.formula.functions import FACTOR_NAMES
 from q2_linda.engine.formula.parser import Formula, Operand
 from q2_linda.engine.labels import canonical, find_label, natural_order
 from q2_linda.engine.options import Options
@@ -29,7 +32,8 @@ def read_variables(
     for operand in formula.operands:
         column = columns[operand.column]
         if operand in factors:
-            read = _factor(operand, column_labels(column), samples, references.get(operand.column))
+            labels, reference = column_labels(column), references.get(operand.column)
+            read = _factor(operand, labels, samples, reference, options.reading == "literal")
         else:
             read = _number(operand, column, samples, options.standardize)
         variables[operand], values[operand] = read
@@ -43,16 +47,17 @@ def losses(labels: np.ndarray, samples: Account, ignoring: Sequence[str]) -> str
 
 
 def _is_factor(operand: Operand, column: np.ndarray) -> bool:
-    if operand.function == "log" and not is_numeric(column):
+    if operand.function not in ("", "factor") and not is_numeric(column):
         raise LindaError(
             f"{operand.label} needs numbers, but {quote(operand.column)} is categorical. "
-            + (numeric_cure(operand.column, column) or "Remove log() from the formula.")
+            + (numeric_cure(operand.column, column) or f"Write {operand.column} alone.")
         )
     return operand.function == "factor" or not is_numeric(column)
 
 
 def _references(entries: Sequence[str], formula: Formula, factors: list[Operand]) -> dict[str, str]:
-    names = {name: o.column for o in factors for name in (o.column, o.label)}
+    names = {o.column: o.column for o in factors}
+    names = {f"{typed}({name})": name for name in names for typed in FACTOR_NAMES} | names
     references: dict[str, str] = {}
     for entry in entries:
         # A column or a level may itself hold "::", so try each split, the longest column first.
@@ -84,7 +89,11 @@ def _not_a_factor(entry: str, name: str, formula: Formula, factors: list[Operand
 
 
 def _factor(
-    operand: Operand, labels: np.ndarray, samples: Account, typed_reference: str | None
+    operand: Operand,
+    labels: np.ndarray,
+    samples: Account,
+    typed_reference: str | None,
+    literal: bool,
 ) -> tuple[Variable, np.ndarray]:
     name = operand.column
     codes, distinct = pd.factorize(labels[samples.kept])
@@ -104,6 +113,9 @@ def _factor(
                 "reference, or relax that filter."
             )
         levels.insert(0, levels.pop(levels.index(reference)))
+    elif not literal:
+        known_first = next((i for i, level in enumerate(levels) if not is_missing(level)), 0)
+        levels.insert(0, levels.pop(known_first))
     if len(levels) == 1:
         lost = losses(labels, samples, levels)
         raise LindaError(
@@ -127,22 +139,21 @@ def _number(
             f"{listing(ids[huge])}. Correct those cells, or leave them empty."
         )
     first = values[0]
-    if operand.function == "log":
-        if (values <= 0).any():
-            raise LindaError(
-                f"{operand.label} needs values above 0, but {name} is 0 or negative for sample "
-                f"{listing(ids[values <= 0])}. Use the column as it is, or add a shifted copy of "
-                "it to the metadata."
-            )
-        values = np.log(values)
+    values = transform(Variable(*operand).quantity, values, ids)
+    if np.abs(values).max() > _LARGEST_NUMBER:
+        raise LindaError(f"{operand.label} is too large to compute with. Rescale {name}.")
     mean, spread = float(values.mean()), float(values.std(ddof=1))
     if spread <= max(1e-13 * abs(mean), 1 / _LARGEST_NUMBER):
+        if np.ptp(column[samples.kept]) > 0 and operand.outer.startswith("^"):
+            raise LindaError(f"{operand.label} is the same in every sample used. Take it out.")
         labels = column_labels(column)
         raise LindaError(
             f"The column {name} has the same value, {first:g}, in all the samples used, so it can "
             f"have no effect.{losses(labels, samples, [labels[samples.kept[0]]])} Take it out of "
             "the formula."
         )
-    if not standardize:
+    if not (standardize or operand.degree or operand.outer == "scale"):
         return Variable(*operand), values
-    return Variable(*operand, center=mean, scale=spread), (values - mean) / spread
+    scaled = (values - mean) / spread
+    columns = polynomials(operand, scaled, mean, spread, standardize) if operand.degree else ()
+    return Variable(*operand, center=mean, scale=spread, polynomials=columns), scaled

@@ -19,6 +19,7 @@ from q2_linda.engine.design.comparisons import (
     short_level,
 )
 from q2_linda.engine.errors import Caveat, LindaError, join_words, listing, quote, suggestion
+from q2_linda.engine.formula.functions import FACTOR_NAMES
 from q2_linda.engine.labels import (
     as_label,
     as_labels,
@@ -107,7 +108,9 @@ def read_weights(design: Design, weights: pd.DataFrame) -> np.ndarray:
 
 def _factor(design: Design, column: str) -> Variable:
     known = {v.operand.label: v for v in design.variables}
+    known = {v.column: v for v in design.variables} | known
     known.update({v.column: v for v in design.variables if v.levels})
+    known = {f"{typed}({v.column})": v for v in design.factors for typed in FACTOR_NAMES} | known
     typed = as_label(column)
     name = find_label(typed, known) or find_label(typed.strip("`"), known)
     if name is None:

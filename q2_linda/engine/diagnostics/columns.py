@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,18 +9,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from q2_linda.engine.data.metadata import (
+    holds_dates,
     is_numeric,
     numeric_cure,
     text_among_numbers,
 )
+from q2_linda.engine.data.spellings import FEW_VALUES, may_be_missing
 from q2_linda.engine.errors import Caveat, join_words, listing, quote
 from q2_linda.engine.labels import as_label
 from q2_linda.engine.study.prepare import Study
-
-_FEW_VALUES = 5
-_MISSING_WORDS = re.compile(
-    r"#?n/?a|nan|null|[-.?]|unknown|missing(:.*)?|not (applicable|collected|provided|available)"
-)
 
 
 def column_caveats(study: Study) -> Iterator[Caveat]:
@@ -31,16 +27,17 @@ def column_caveats(study: Study) -> Iterator[Caveat]:
         if variable.levels or variable.function:
             continue
         values = np.unique(study.columns[variable.column][kept])
-        if len(values) <= _FEW_VALUES and (values == np.rint(values)).all():
+        if len(values) <= FEW_VALUES and (values == np.rint(values)).all():
             yield Caveat(
                 "few-numeric-values",
                 f"{quote(variable.column)} is treated as a number, but has only the values "
                 f"{join_words(map(as_label, values))}. If these are codes for groups, write "
                 f"factor({variable.column}) in the formula.",
             )
+    bare = {v.column for v in study.model.variables.values() if not v.function}
     for name, column in study.columns.items():
         if not is_numeric(column):
-            yield from _label_caveats(name, column[kept], name in modelled)
+            yield from _label_caveats(name, column[kept], name in bare)
         elif name not in modelled and (column[kept] != np.rint(column[kept])).any():
             yield Caveat(
                 "decimal-groups",
@@ -50,7 +47,7 @@ def column_caveats(study: Study) -> Iterator[Caveat]:
             )
 
 
-def _label_caveats(name: str, labels: np.ndarray, modelled: bool) -> Iterator[Caveat]:
+def _label_caveats(name: str, labels: np.ndarray, bare: bool) -> Iterator[Caveat]:
     spellings = defaultdict(list)
     for label in sorted(set(labels)):
         spellings["".join(unicodedata.normalize("NFKC", label).casefold().split())].append(label)
@@ -61,11 +58,17 @@ def _label_caveats(name: str, labels: np.ndarray, modelled: bool) -> Iterator[Ca
             f"different groups: {'; '.join(alike[:5])}. Correct the metadata if they are the same.",
         )
     distinct = [label for same in spellings.values() for label in same]
-    if modelled and text_among_numbers(labels):
+    if bare and holds_dates(labels):
+        yield Caveat("dates-as-categories", numeric_cure(name, labels))
+    elif bare and text_among_numbers(labels):
         yield Caveat("numbers-as-categories", numeric_cure(name, labels))
-    elif gaps := [label for label in distinct if _MISSING_WORDS.fullmatch(label.strip().lower())]:
+    # A dash is a level beside a plus.
+    gaps = [x for x in distinct if may_be_missing(x) and not (x == "-" and "+" in distinct)]
+    if gaps:
         yield Caveat(
             "missing-as-level",
             f"In {quote(name)}, {listing(gaps)} is treated as a group like any other. If it marks "
-            "missing values, leave those cells empty.",
+            "missing values, leave those cells empty. In a QIIME 2 metadata file you can also "
+            'write them "missing" or "not provided", and give the column INSDC:missing in a '
+            "#q2:missing row.",
         )

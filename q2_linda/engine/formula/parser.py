@@ -2,25 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from q2_linda.engine.errors import LindaError, quote
+from q2_linda.engine.formula.functions import Operand, misused
 from q2_linda.engine.formula.tokens import Token, formula_error, tokenize
-from q2_linda.engine.limits import MAX_COEFFICIENTS, MAX_FORMULA_LENGTH, MAX_NESTING
+from q2_linda.engine.limits import MAX_COEFFICIENTS, MAX_DEGREE, MAX_FORMULA_LENGTH, MAX_NESTING
 
-
-class Operand(NamedTuple):
-    """A column as the formula uses it: as it is, or inside `factor()` or `log()`."""
-
-    column: str
-    function: str = ""
-
-    @property
-    def label(self) -> str:
-        return f"{self.function}({self.column})" if self.function else self.column
-
+_POLY_ARGUMENTS = re.compile(
+    r"(?:(?:deg(?:ree)?=)?([1-9]\d?)L?)?(?:,?raw=(TRUE|True|T|FALSE|False|F))?"
+)
 
 Term = tuple[Operand, ...]
 
@@ -87,7 +81,7 @@ class _Expression(NamedTuple):
 
 
 class _Parser:
-    """Recursive descent with R's precedence: `:`, then `*` and `/`, then `+`."""
+    """Recursive descent with R's precedence: `^`, `:`, `%in%`, then `*` and `/`, then `+`."""
 
     def __init__(self, text: str, columns: Sequence[str]) -> None:
         self.text = text
@@ -139,19 +133,45 @@ class _Parser:
         return _Expression(constant=minus._replace(kind="0"))
 
     def product(self) -> _Expression:
-        left = self.interaction()
+        left = self.nesting()
         while operator := self.accept("*", "/"):
-            right = self.interaction()
+            right = self.nesting()
             crossed = self.cross(left, right, operator)
             alone = right.terms if operator.kind == "*" else ()
             left = _Expression(self.distinct(left.terms + alone + crossed))
         return left
 
-    def interaction(self) -> _Expression:
-        left = self.atom()
-        while operator := self.accept(":"):
-            left = _Expression(self.cross(left, self.atom(), operator))
+    def nesting(self) -> _Expression:
+        left = self.interaction()
+        while operator := self.accept("%in%"):
+            left = _Expression(self.cross(left, self.interaction(), operator))
         return left
+
+    def interaction(self) -> _Expression:
+        left = self.power()
+        while operator := self.accept(":"):
+            left = _Expression(self.cross(left, self.power(), operator))
+        return left
+
+    def power(self) -> _Expression:
+        base = result = self.atom()
+        if not (operator := self.accept("^")):
+            return base
+        order = self.accept("number")
+        if len(base.terms) == 1:
+            # R reads x^2 as x, which nobody means.
+            raise self.error(
+                "Powers of a column go inside I(), as in I(age^2). Outside it, "
+                f"{quote(operator.text)} crosses terms, as in (a + b + c)^2.",
+                operator,
+            )
+        if not (order and order.text.isdigit() and int(order.text) > 0):
+            raise self.error("A whole number is needed here, as in (a + b + c)^2.", order)
+        for _ in range(min(int(order.text), max(len(base.terms), 2)) - 1):
+            before, result = result, _Expression(self.cross(base, result, operator))
+            if len(result.terms) == len(before.terms):
+                break
+        return result
 
     def cross(
         self, left: _Expression, right: _Expression, operator: Token
@@ -163,31 +183,67 @@ class _Parser:
                 operator,
             )
         outer = (frozenset().union(*left.terms),) if operator.kind == "/" else left.terms
-        self.check_size(len(outer) * len(right.terms))
-        return self.distinct(a | b for a in outer for b in right.terms)
+        inner = (frozenset().union(*right.terms),) if operator.kind == "%in%" else right.terms
+        if operator.kind != "^":  # whose products are mostly repeats
+            self.check_size(len(outer) * len(inner))
+        return self.distinct(a | b for a in outer for b in inner)
 
     def atom(self) -> _Expression:
         if constant := self.accept("0", "1"):
             return _Expression(constant=constant)
         if opening := self.accept("("):
             return self.bracket(opening)
-        function = self.accept("function")
-        opening = self.accept("(") if function else None
-        column = self.accept("column")
-        if column is None:
-            raise self.unexpected("A column name is needed here.")
-        if function and opening:
-            self.close(opening, f"{function.text}() takes one column name and nothing else.")
-        operand = Operand(column.text, function.text if function else "")
+        operand = self.operand()
         self.first_seen.setdefault(operand, len(self.first_seen))
         return _Expression((frozenset([operand]),))
 
-    def bracket(self, opening: Token) -> _Expression:
+    def operand(self) -> Operand:
+        if column := self.accept("column"):
+            return Operand(column.text)
+        function = self.accept("function")
+        opening = self.accept("(") if function else None
+        if not (function and opening):
+            raise self.unexpected("A column name is needed here.")
+        self.descend(opening)
+        inner, step = self.operand(), function.text
+        if step == "I" and self.accept("^"):
+            if not (exponent := self.accept("number")):
+                raise self.error(misused("I"))
+            step = f"^{float(exponent.text):g}"
+        elif step == "poly":
+            step = self.polynomial()
+        self.close(opening, misused(function.text))
+        self.depth -= 1
+        if step == inner.function == "factor":
+            return inner
+        if (
+            inner.degree
+            or inner.function == "factor"
+            or (inner.steps and step in ("factor", "days"))
+        ):
+            raise self.error(
+                f"{inner.label} cannot go inside {function.text}(). Use one of the two.", function
+            )
+        return inner.within(step)
+
+    def polynomial(self) -> str:
+        arguments = self.accept("arguments")
+        match = _POLY_ARGUMENTS.fullmatch("".join(arguments.text.split()) if arguments else "")
+        if not match:
+            raise self.error(misused("poly"), arguments)
+        if (degree := int(match[1] or 1)) > MAX_DEGREE:
+            raise self.error(f"The limit is degree {MAX_DEGREE}; 2 or 3 is usual.", arguments)
+        return f"{'raw' if (match[2] or 'F')[0] == 'T' else 'poly'}{degree}"
+
+    def descend(self, opening: Token) -> None:
         self.depth += 1
         if self.depth > MAX_NESTING:
             raise self.error(
                 f"Brackets are nested deeper than the limit of {MAX_NESTING}. Remove some.", opening
             )
+
+    def bracket(self, opening: Token) -> _Expression:
+        self.descend(opening)
         inner = self.sum()
         if bar := self.accept("|", "||"):
             inner = _Expression(random=self.random_terms(inner, bar, self.product()))
@@ -200,8 +256,8 @@ class _Parser:
     def random_terms(
         self, effects: _Expression, bar: Token, groups: _Expression
     ) -> tuple[RandomTerm, ...]:
-        has_log = any(operand.function == "log" for term in groups.terms for operand in term)
-        if groups.random or groups.constant or has_log:
+        computed = any(o.function not in ("", "factor") for term in groups.terms for o in term)
+        if groups.random or groups.constant or computed:
             raise self.error(f"Only grouping columns may follow {quote(bar.text)}.", bar)
         if effects.random or not (effects.terms or effects.has_intercept):
             raise self.error(f"Write 1, or columns, before {quote(bar.text)}.", bar)

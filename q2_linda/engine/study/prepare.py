@@ -12,7 +12,7 @@ import pandas as pd
 
 from q2_linda.engine.data.amounts import Amounts
 from q2_linda.engine.data.filtering import Filtered, Sizes, filter_table
-from q2_linda.engine.data.metadata import Columns, column_names, read_columns
+from q2_linda.engine.data.metadata import Columns, column_names, column_uses, read_columns
 from q2_linda.engine.data.source import Source, read_source
 from q2_linda.engine.design.coding import Variable
 from q2_linda.engine.design.focus import in_focus
@@ -132,7 +132,8 @@ def read_inputs(
 ) -> Inputs:
     parsed = parse_formula(formula, column_names(metadata))
     source = read_source(table, metadata, options, taxonomy)
-    columns = read_columns(metadata, parsed.columns, source.table)
+    columns, notes = read_columns(metadata, column_uses(parsed, options), source.table, options)
+    source = source.noting(notes)
     source, measurement = measure(source, metadata, columns)
     return Inputs(parsed, source, columns, measurement)
 

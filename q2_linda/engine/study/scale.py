@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.data.cells import Use
 from q2_linda.engine.data.filtering import Sizes
 from q2_linda.engine.data.metadata import (
     Columns,
@@ -45,7 +46,7 @@ def measure(
 ) -> tuple[Source, Measurement | None]:
     """The measurement that the options name, and the source without its reference features."""
     if source.options.total_load is not None:
-        return source, _from_load(source, metadata, columns, source.options.total_load)
+        return _from_load(source, metadata, columns, source.options.total_load)
     if source.options.reference_features:
         return _from_references(source)
     return source, None
@@ -63,7 +64,9 @@ def _log2(values: np.ndarray) -> np.ndarray:
     return np.log2(np.where(values > 0, values, np.nan))
 
 
-def _from_load(source: Source, metadata: pd.DataFrame, columns: Columns, typed: str) -> Measurement:
+def _from_load(
+    source: Source, metadata: pd.DataFrame, columns: Columns, typed: str
+) -> tuple[Source, Measurement]:
     names = column_names(metadata)
     name = find_label(typed, names) or find_label(typed.strip().strip("`"), names)
     if name is None:
@@ -71,7 +74,8 @@ def _from_load(source: Source, metadata: pd.DataFrame, columns: Columns, typed: 
             f"total_load is {quote(typed)}, which is not a column of the metadata. "
             + suggestion(typed, names, "columns")
         )
-    load = _as_numbers(name, read_columns(metadata, [name], source.table)[name])
+    read, notes = read_columns(metadata, {name: Use.NUMBERS}, source.table, source.options)
+    load = _as_numbers(name, read[name])
     totals = _totals(source)
     # A blank or a control that is left out anyway may well have a load of 0.
     wanted = (totals > 0) & (totals >= source.options.min_depth)
@@ -87,7 +91,7 @@ def _from_load(source: Source, metadata: pd.DataFrame, columns: Columns, typed: 
     load = np.where((load > 0) & np.isfinite(load), load, np.nan)
     reasons = np.where(np.isnan(load), f"a missing value in {quote(name)}", "").astype(object)
     sizes = Sizes(_log2(totals) - _log2(load), reasons, f"Fill in {quote(name)}.")
-    return Measurement(sizes, "total_load", load)
+    return source.noting(notes), Measurement(sizes, "total_load", load)
 
 
 def _as_numbers(name: str, column: np.ndarray) -> np.ndarray:

@@ -75,16 +75,16 @@ CAVEATS = {
     ),
     "few-numeric-values": ({"columns": {"group": PLACE % 3}}, ["0, 1 and 2", "factor(group)"]),
     "similar-levels": (
-        {"columns": {"group": np.array(["Gut", "gut", "gut ", "skin"])[PLACE % 4]}},
-        ['"Gut", "gut" and "gut "'],
+        {"columns": {"group": np.array(["Gut", "gut", "g ut", "skin"])[PLACE % 4]}},
+        ['"Gut", "g ut" and "gut"'],
     ),
     "numbers-as-categories": (
-        {"columns": {"group": AGES.astype(str).where(PLACE > 4, "NA")}},
-        ['"NA"', "leave missing cells empty"],
+        {"columns": {"group": AGES.astype(str).where(PLACE > 4, "ND")}},
+        ['"ND"', "leave missing cells empty"],
     ),
     "numbers-as-categories, comma": (
-        {"columns": {"group": AGES.astype(str) + ",5"}},
-        ['"2,5"', "decimals with a point"],
+        {"columns": {"group": AGES.astype(str) + ",500"}},
+        ['"2,500" could be 2500 or 2.5', "decimals with a point"],
     ),
     "numbers-as-categories, percent": ({"columns": {"group": AGES.astype(str) + "%"}}, ['"2%"']),
     "missing-as-level": (
@@ -160,7 +160,7 @@ REFUSALS = {
     ),
     "log of zero": ({"formula": "log(age)", "columns": {"age": PLACE}}, ["above 0", '"s0"']),
     "log of text": ({"formula": "log(sex)"}, ['"sex" is categorical']),
-    "dates": ({"columns": {"group": pd.date_range("2020", periods=48)}}, ["days since"]),
+    "times": ({"columns": {"group": pd.date_range("2020", periods=48).time}}, ["times of day"]),
     "empty column": ({"columns": {"group": np.nan}}, ['48 for a missing value in "group"']),
     "confounded": (
         {"formula": "group + age + site", "columns": {"site": IN_B}},
@@ -173,9 +173,9 @@ REFUSALS = {
         ["empty cell", 'group = "b" and sex = "m"'],
     ),
     "ID-like factor": ({"columns": {"group": METADATA.index}}, ['"group"', "no replicates"]),
-    "numbers with NA": (
-        {"columns": {"group": ["NA", *map(str, range(47))]}},
-        ["no replicates", 'because of "NA"'],
+    "numbers with a word": (
+        {"columns": {"group": ["low", *map(str, range(47))]}},
+        ["no replicates", 'because of "low"'],
     ),
     "no residual df": ({"formula": "subject * visit"}, ["48 coefficients", "no replicates"]),
     "a group for each sample": (

@@ -91,12 +91,35 @@ def test_names_match_whatever_their_padding_or_accent_encoding():
         ("a + (1 | b + c)", "one grouping", 11),
         ("a + (0 | b)", "Write 1", 7),
         ("a + (1 | log(x))", "Only grouping columns", 7),
-        ("a + sqrt(x)", '"sqrt" is an unknown function', 4),
+        ("a + exp(x)", '"exp" is an unknown function', 4),
         ("log(x + 1)", "one column name", 6),
-        ("(a + b)^2", "Powers", 7),
+        ("x^2", "as in I(age^2)", 1),
+        ("(a + b)^x", "whole number", 8),
         ("x**2", "Powers", 1),
         ("a (1 | b)", '"+" is needed between "a" and the bracket', 0),
-        ("as.factor(x)", "Write factor()", 0),
+        ("a + strata(b)", "random term: (1 | b)", 4),
+        ("a + offset(log(x))", "total_load", 4),
+        ("relevel(a, ref = 'q')", "reference_levels", 0),
+        ("relevel(factor(x), 2)", "reference_levels", 0),
+        ("ordered(a)", '"trend"', 0),
+        ("splines::ns(x, 3)", "poly(x, 2)", 0),
+        ("ns(x, df = 3)", "poly(x, 2)", 0),
+        ("factor(a, levels = c('q', 'p'))", "reference_levels", 8),
+        ("C(a, Treatment('q'))", "reference_levels", 3),
+        ("~ .", "Name those that you want", 2),
+        ("a + . - x", "Name those that you want", 4),
+        ("np.log(x)", "Write log(x)", 0),
+        ("Log2(x)", "Write log2(x)", 0),
+        ("log(x, 2)", "log2(x)", 5),
+        ("I(x > 5)", "other arithmetic", 2),
+        ("I(x / 10)", "other arithmetic", 4),
+        ("I(2 * x)", "other arithmetic", 2),
+        ("poly(x, c)", "and a degree", 6),
+        ("poly(x, 11)", "limit is degree 10", 6),
+        ("poly(y, 2)", 'no column "y"', 5),
+        ("log(poly(x, 2))", "cannot go inside log()", 0),
+        ("a + (1 | days(x))", "Only grouping columns", 7),
+        ("aa %in% b", 'no column "aa"', 0),
         ("a*b-a", "Removing a term", 2),
         ("a + body-sight", 'no column "body-sight". Did you mean "body-site"', 4),
         ("a + Body_Site", 'Did you mean "body-site"', 4),
@@ -124,11 +147,13 @@ def test_nothing_is_evaluated(tmp_path):
     ("text", "limit"),
     [
         ("v1 + " * MAX_FORMULA_LENGTH + "v2", MAX_FORMULA_LENGTH),
+        ("log(" * 900 + "v1" + ")" * 900, MAX_NESTING),
+        ("({})^9".format(" + ".join(f"v{i}" for i in range(60))), MAX_COEFFICIENTS),
         ("(" * 2000 + "v1" + ")" * 2000, MAX_NESTING),
         ("*".join(f"v{i}" for i in range(60)), MAX_COEFFICIENTS),
         ("v1 + ({0} || {0})".format(f"({'*'.join(f'v{i}' for i in range(9))})"), MAX_COEFFICIENTS),
     ],
-    ids=["length", "nesting", "products", "random terms"],
+    ids=["length", "calls", "powers", "nesting", "products", "random terms"],
 )
 def test_limits(text, limit):
     with pytest.raises(LindaError, match=f"limit (is|of) {limit:,}"):
@@ -142,8 +167,10 @@ def test_the_coefficient_limit_comes_before_the_matrix():
 
 
 PIECES = [*"abkxz01+*:/|()~-^` ", "||", "log(", "factor(", "(1|", "copy)", " + ", "é", "\0", "$"]
+PIECES += ["I(", "poly(", "scale(", "days(", "sqrt(", ",", ", 2)", "^2", "%in%", "%", "."]
 EXPRESSIONS = st.recursive(
-    st.sampled_from(["a", "b", "x", "z", "k", "factor(k)", "log(x)", "log(z)", "copy", "1", "0"]),
+    st.sampled_from(["a", "b", "x", "z", "k", "factor(k)", "log(x)", "log(z)", "copy", "1", "0"])
+    | st.sampled_from(["poly(x, 2)", "poly(k, 3)", "I(z^2)", "I(z^0.5)", "scale(x)", "(a + x)^2"]),
     lambda inner: st.builds(
         str.format,
         st.sampled_from(["{} + {}", "{}*{}", "{}:{}", "({})/({})", "x + ({} | {})", "({} || {})"]),

@@ -1,0 +1,310 @@
+"""Tables as profilers write them give the result of their true features."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from q2_linda import LindaError, linda
+from q2_linda.engine.data.source import read_source
+from q2_linda.engine.options import Options
+from tests.engine.support import assert_same_numbers, codes, small_study, warning
+
+TABLE, METADATA = small_study()
+RNG = np.random.default_rng(15)
+
+
+def lineage(j, separator):
+    names = ["Bacteria", *(f"N{j // size}" for size in (24, 12, 12, 4, 2, 1))]
+    sizes = zip("kpcofgs", names)
+    return separator.join(f"{rank}__{name}" for rank, name in sizes)
+
+
+def species(separator="|"):
+    return TABLE.set_axis([lineage(j, separator) for j in range(60)], axis=1)
+
+
+def summed(table, level, separator="|"):
+    return table.T.groupby(lambda name: separator.join(name.split(separator)[:level])).sum().T
+
+
+def stack(table, separator="|", levels=range(1, 8)):
+    return pd.concat([summed(table, level, separator) for level in levels], axis=1)
+
+
+def shares(table, total):
+    return table.div(table.sum(axis=1), axis=0) * total
+
+
+def fit(table, **options):
+    return linda(table, METADATA, "group", **options)
+
+
+def source(table, taxonomy=None, **options):
+    return read_source(table, METADATA, Options(**options), taxonomy)
+
+
+def frame(selection):
+    table = selection.table
+    return pd.DataFrame(table.values.toarray().T, METADATA.index, list(table.feature_ids))
+
+
+@pytest.mark.parametrize("separator", ["|", ";", "; "])
+def test_a_stacked_table_gives_its_species_or_the_rank_asked_for(separator):
+    table = species(separator)
+    result = fit(stack(table, separator))
+    assert_same_numbers(result, fit(table))
+    assert list(result.samples["depth"]) == list(TABLE.sum(axis=1))
+    assert result.features["reason"]["k__Bacteria"] == "being at another rank"
+    assert '60 rows at the rank "species"' in warning(result, "note-stacked-table")
+    for rank in ("genus", 6, " Genus", "L6"):
+        by_rank = fit(stack(table, separator), rank=rank)
+        assert_same_numbers(by_rank, fit(summed(table, 6, separator)))
+
+
+@pytest.mark.parametrize("levels", [range(1, 9), [7, 8]], ids=["whole", "grep s__"])
+@pytest.mark.parametrize("unassigned", ["UNCLASSIFIED", "UNKNOWN"])
+def test_metaphlan_with_genome_bins_and_rounded_percentages(levels, unassigned):
+    known = RNG.uniform(60, 95, 48)
+    percent = shares(species(), 1).mul(known, axis=0)
+    split = RNG.uniform(size=percent.shape)
+    bins = [(percent * s).add_suffix(f"|t__SGB{i}") for i, s in enumerate([split, 1 - split])]
+    table = stack(pd.concat(bins, axis=1), levels=levels).round(5)
+    result = fit(table.assign(**{unassigned: 100 - known}))
+    assert_same_numbers(result, fit(table[percent.columns]))
+    assert not result.features["tested"][unassigned]
+    assert "depth-confounded" not in codes(result)
+
+
+def test_kraken_skips_ranks_and_keeps_reads_at_inner_clades():
+    odd = {
+        lineage(0, "|"): "d__Viruses|f__Siphoviridae|s__Phage one",
+        lineage(1, "|"): "d__Eukaryota|k__Fungi|p__A|c__B|o__C|f__D|g__Candida|s__Candida albicans",
+        lineage(2, "|"): "d__Viruses|g__Lone|s__Phage two",
+    }
+    leaves = species().rename(columns=odd)
+    rows = {}
+    for name, reads in leaves.items():
+        parts = name.split("|")
+        for end in range(1, len(parts) + 1):
+            inner = RNG.poisson(30, 48) * (end < len(parts))
+            for above in range(1, end + 1):
+                clade = "|".join(parts[:above])
+                rows[clade] = rows.get(clade, 0) + inner + reads * (end == len(parts))
+    table = pd.DataFrame(rows)
+    assert_same_numbers(fit(table), fit(leaves))
+    genera = [name for name in table if name.split("|")[-1].startswith("g__")]
+    assert "d__Viruses|g__Lone" in genera
+    assert_same_numbers(fit(table, rank=6), fit(table[genera]))
+
+
+def test_a_stack_without_prefixes_or_species_gives_its_finest_rank():
+    table = stack(
+        species().rename(columns=lambda name: name[3:].replace("__", "")), "|", range(1, 7)
+    )
+    assert source(table).ranks() == ["phylum", "class", "order", "family", "genus"]
+    assert_same_numbers(fit(table), fit(table.iloc[:, -30:]))
+    with pytest.raises(LindaError, match='none at "species". Set rank to kingdom, .* or genus'):
+        fit(table, rank="species")
+
+
+def test_a_rarefied_stack_is_still_one():
+    table = stack(species())
+    table[:] = RNG.binomial(table, 0.3)
+    assert_same_numbers(fit(table), fit(table[species().columns]))
+
+
+@pytest.mark.parametrize("separator", ["|", ";"])
+@pytest.mark.parametrize("levels", [range(1, 7), [2], [6]])
+@pytest.mark.parametrize("size", [1, 3])
+def test_what_is_left_of_a_parent_in_a_collapsed_table_is_tested(separator, levels, size):
+    parents = stack(species(separator), separator, levels).columns
+    left = size * RNG.poisson(RNG.lognormal(4, 1, (48, len(parents))))
+    result = fit(species(separator).join(pd.DataFrame(left, TABLE.index, parents)))
+    assert result.features["tested"][parents].all()
+    assert "note-stacked-table" not in codes(result)
+
+
+def stratified(strata):
+    totals = (TABLE * 1.37).rename(columns="PWY-{}: a; b (c)".format)
+    # HUMAnN's parts of a pathway need not add up to its total.
+    parts = [(totals * RNG.uniform(0, 0.8, totals.shape)).add_suffix(f"|{s}") for s in strata]
+    return totals, pd.concat(parts, axis=1)
+
+
+@pytest.mark.parametrize("stratum", ["g__Dorea.s__Dorea_longicatena", "s__Dorea.t__SGB1", "f__L"])
+def test_humann_gives_its_totals_or_its_parts(stratum):
+    totals, parts = stratified([stratum, "unclassified"])
+    names = ["UNMAPPED", "READS_UNMAPPED", "UNINTEGRATED", f"UNINTEGRATED|{stratum}", "UNGROUPED"]
+    names += ["UniRef90_unknown", "UniRef50_unknown|unclassified"]
+    lost = pd.DataFrame(RNG.lognormal(12, 1, (48, len(names))), TABLE.index, names)
+    table = pd.concat([lost, totals, parts], axis=1).sort_index(axis=1)
+    result = fit(table)
+    assert_same_numbers(result, fit(totals))
+    assert set(result.features.index) == set(table.columns)
+    assert set(result.features["reason"][names]) == {"holding reads that were not assigned"}
+    assert_allclose(result.features["prevalence"][parts.columns], (parts > 0).mean())
+    assert 'reading to "parts"' in warning(result, "note-stratified-table")
+    assert_same_numbers(fit(table, reading="parts"), fit(parts))
+    assert fit(parts).features["tested"].all()
+    assert fit(table, reading="literal").features["tested"].all()
+
+
+def test_other_strata_are_known_by_their_sums():
+    parts = pd.concat([(TABLE * w).add_suffix(f"|ASV{w}") for w in (1, 2)], axis=1)
+    assert_same_numbers(fit((TABLE * 3).join(parts)), fit(TABLE * 3))
+    assert fit(TABLE.join(parts)).features["tested"].all()
+    with pytest.raises(LindaError, match='reading is "parts", but'):
+        fit(TABLE, reading="parts")
+
+
+@pytest.mark.parametrize(
+    "strays",
+    [
+        {"label": 0.03, "numOtus": 60},
+        {"Total": TABLE.sum(axis=1) + 100},
+        {"library": TABLE.sum(axis=1)},
+        {"label": 1, "library": TABLE.sum(axis=1)},
+        {"age": METADATA["age"]},
+        {"age": METADATA["age"].round()},
+        {"age": METADATA["age"].astype(int)},
+    ],
+)
+def test_columns_that_are_no_features_are_left_out_and_named(strays):
+    result = fit(TABLE.assign(**strays))
+    assert_same_numbers(result, fit(TABLE))
+    assert result.preparation.data_type == "counts"
+    assert all(f'"{name}"' in warning(result, "not-features") for name in strays)
+    assert fit(TABLE.assign(**strays), reading="literal").features["tested"].all()
+
+
+def test_real_features_stay():
+    names = {"f0": "age", "f1": "Unassigned;__", "f2": "unclassified", "f3": "Totalia"}
+    assert fit(TABLE.rename(columns=names)).features["tested"].all()
+    assert linda(TABLE, METADATA.join(TABLE), "group").features["tested"].all()
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (TABLE.T.assign(taxonomy="k__Bacteria").T, 'row "taxonomy" holds text'),
+        (TABLE.T.assign(NCBI_tax_id=2).T, '"NCBI_tax_id". That is no sample'),
+        (TABLE.assign(label="unique"), 'column "label"'),
+        ((TABLE > 30).astype(int), "only 0 and 1"),
+        (TABLE > 30, "only 0 and 1"),
+        (pd.DataFrame({"UNMAPPED": 5}, TABLE.index), 'only "UNMAPPED"'),
+    ],
+)
+def test_refusals_name_the_cause(table, message):
+    with pytest.raises(LindaError, match=message):
+        fit(table)
+
+
+UNEVEN = TABLE.mul(np.where(METADATA["group"] == "b", 5, 1), axis=0)
+ESTIMATED = UNEVEN * RNG.uniform(0.9, 1.1, TABLE.shape)
+
+
+def test_estimated_reads_have_a_depth():
+    result = fit(ESTIMATED)
+    assert '"group::b"' in warning(result, "depth-confounded")
+    assert "estimated reads" in result.preparation.data_type_reason
+    as_shares = fit(ESTIMATED, data_type="proportions")
+    assert_same_numbers(result, as_shares)
+    assert "depth-confounded" not in codes(as_shares)
+    assert_same_numbers(*(fit(t, inference="calibrated") for t in (ESTIMATED, ESTIMATED.round())))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        *(shares(UNEVEN, total) for total in (1, 100, 1e4, 1e6, 12345.6)),
+        shares(UNEVEN, 1e6).round(1).iloc[:, :-5],
+        shares(UNEVEN.assign(UNMAPPED=50_000), 1e6),
+        shares(UNEVEN, 1).mul(RNG.lognormal(24, 1, 48), axis=0),
+        np.log2(UNEVEN + 1),
+        stack(shares(species(), 1e6)),
+    ],
+)
+def test_rescaled_values_have_none(table):
+    assert not source(table).amounts.has_depth
+
+
+TAXONOMY = pd.Series(
+    {
+        "a": "k__B; p__F; c__C; o__O; f__L; g__Blautia; s__one",
+        "b": "k__B;p__F;c__C;o__O;f__L;g__Blautia",
+        "c": "k__B; p__F; c__C; o__O; f__L; g__; s__",
+        "d": "k__B; p__F; c__C; o__O; f__R; g__; s__",
+        "e": "k__B; p__F; c__C; o__O; f__L; g__uncultured",
+        "f": "k__B; p__F; c__C; o__O; f__R; g__uncultured",
+        "g": "k__B; p__F",
+        "h": "k__B; p__P",
+        "i": "Unassigned",
+    }
+)
+SMALL = TABLE.iloc[:, :9].set_axis(TAXONOMY.index, axis=1)
+
+
+@pytest.mark.parametrize("rank", ["genus", 6])
+def test_summing_gives_the_ids_of_taxa_collapse_and_never_joins_parents(rank):
+    above = "k__B;p__F;c__C;o__O;"
+    wanted = {
+        f"{above}f__L;g__Blautia": SMALL["a"] + SMALL["b"],
+        f"{above}f__L;g__": SMALL["c"],
+        f"{above}f__R;g__": SMALL["d"],
+        f"{above}f__L;g__uncultured": SMALL["e"],
+        f"{above}f__R;g__uncultured": SMALL["f"],
+        "k__B;p__F;__;__;__;__": SMALL["g"],
+        "k__B;p__P;__;__;__;__": SMALL["h"],
+        "Unassigned;__;__;__;__;__": SMALL["i"],
+    }
+    selection = source(SMALL, TAXONOMY).at(rank)
+    assert selection.rank == "genus"
+    pd.testing.assert_frame_equal(frame(selection), pd.DataFrame(wanted, dtype=float))
+
+
+@pytest.mark.parametrize(
+    ("spell", "first"),
+    [
+        ("D_0__Bacteria;D_1__{};D_2__{}".format, "D_0__Bacteria;D_1__P0"),
+        ("Bacteria(100);{0}(9{2});{1}(80);".format, "Bacteria;P0"),
+        ("Root;Bacteria;{};{}".format, "Root;Bacteria;P0"),
+        ("d__Eukaryota|k__Fungi|p__{}|c__{}".format, "d__Eukaryota|k__Fungi|p__P0"),
+    ],
+)
+def test_lineages_of_other_databases(spell, first):
+    lineages = [spell(f"P{j % 3}", f"C{j}", j) for j in range(9)]
+    for read in (
+        source(SMALL, pd.Series(lineages, SMALL.columns)),
+        source(SMALL.set_axis(lineages, axis=1)),
+    ):
+        assert read.ranks() == ["phylum", "class"]
+        phyla = frame(read.at("phylum"))
+        assert phyla.shape[1] == 3
+        assert list(phyla[first]) == list(SMALL[["a", "d", "g"]].sum(axis=1))
+
+
+def test_rank_is_summed_before_filtering():
+    table = species(";")
+    result = fit(TABLE, rank="genus", taxonomy=pd.Series(table.columns, TABLE.columns))
+    assert_same_numbers(result, fit(summed(table, 6, ";")))
+    rare = table.mask(RNG.uniform(size=table.shape) < 0.6, 0)
+    options = {"min_prevalence": 0.5}
+    assert_same_numbers(fit(rare, rank=6, **options), fit(summed(rare, 6, ";"), **options))
+
+
+@pytest.mark.parametrize(
+    ("rank", "taxonomy", "message"),
+    [
+        ("genus", None, "Give a taxonomy"),
+        ("genus", TAXONOMY[1:], 'lacks 1 of the table\'s 9 features: "a"'),
+        ("tribe", TAXONOMY, "must be phylum, class"),
+        (0, TAXONOMY, "must be phylum, class"),
+        (8, TAXONOMY, "no level 8.*from 1 to 7"),
+        ("species", TAXONOMY.str.replace("s__one", "s__"), "no names at the rank"),
+        ("genus", pd.Series("a;b;c;d;e;f;g;h;i", SMALL.columns), "Set rank to a level number"),
+    ],
+)
+def test_ranks_that_are_refused(rank, taxonomy, message):
+    with pytest.raises(LindaError, match=message):
+        source(SMALL, taxonomy).at(rank)
