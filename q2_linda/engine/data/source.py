@@ -97,6 +97,7 @@ class Source:
         return _SPECIES if _SPECIES in self.levels else int(self.levels.max())
 
     def _picked(self, level: int) -> Table:
+        assert self.levels is not None
         return self.table.without(self.levels != level, OTHER_RANK)
 
     def _pick(self, rank: str | int | None) -> Selection:

@@ -10,7 +10,7 @@ from q2_linda.engine.errors import LindaError, listing, quote
 from q2_linda.engine.formula.functions import Operand
 
 # For each function: how it is computed, the values that it needs, and its name in a sentence.
-_FUNCTIONS = {
+_FUNCTIONS: dict[str, tuple[np.ufunc, str, str]] = {
     "log": (np.log, "values above 0", "the natural log of {}"),
     "log2": (np.log2, "values above 0", "the base-2 log of {}"),
     "log10": (np.log10, "values above 0", "the base-10 log of {}"),
