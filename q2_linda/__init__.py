@@ -9,6 +9,7 @@ from q2_linda.engine.errors import LindaError, LindaWarning
 from q2_linda.engine.results.result import LindaResult
 
 if TYPE_CHECKING:
+    from q2_linda import plot as plot
     from q2_linda.engine.analysis import linda
 
 __version__ = "2026.12.0"
@@ -30,8 +31,10 @@ LindaResult.html_view = _html_view
 def __getattr__(name: str) -> Any:
     if name in _LAZY:
         return getattr(import_module(_LAZY[name]), name)
+    if name == "plot":
+        return import_module("q2_linda.plot")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *__all__, "plot"})

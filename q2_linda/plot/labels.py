@@ -140,7 +140,9 @@ class Callouts(Artist):
         wanted = [(i, width) for i, width in wanted if seen[i]]
         for text in texts.values():
             text.set_visible(False)
-        for i, end_x, end_y, anchor in callouts.place_callouts(panel, x[:-1], y[:-1], wanted, y[-1]):
+        for i, end_x, end_y, anchor in callouts.place_callouts(
+            panel, x[:-1], y[:-1], wanted, y[-1]
+        ):
             text, rightwards = texts[i], anchor == "start"
             text.set(visible=True, ha="left" if rightwards else "right")
             text.xyann = (unit * (end_x - x[i]), unit * (y[i] - end_y))

@@ -13,6 +13,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.design.coding import Variable
 from q2_linda.engine.design.comparisons import Comparison, group_names
 from q2_linda.engine.diagnostics.absent_groups import is_listed
 from q2_linda.engine.errors import LindaError, join_words
@@ -69,6 +70,8 @@ class Findings:
     absent: np.ndarray
     #: What the effects measure, for an axis.
     axis: str = "Log₂ fold change"
+    #: Whether a bias was removed, so that there are uncorrected estimates to show.
+    corrected: bool = False
     #: The rows of a checked result's presence test, for this comparison.
     presence_rows: pd.DataFrame | None = None
 
@@ -84,11 +87,6 @@ class Findings:
         """1 for a discovery with a positive effect, -1 for a negative one, and 0 for the rest."""
         found = (self["q_value"] <= self.thresholds.alpha) & self.large
         return np.where(self["log2fc"] < 0, -1, 1) * found
-
-    @property
-    def corrected(self) -> bool:
-        """Whether a bias was removed, so that there are uncorrected estimates to show."""
-        return "log2fc_uncorrected" in self.rows
 
     @property
     def checked(self) -> bool:
@@ -173,7 +171,7 @@ class GlobalTest:
 def collect_findings(result: LindaResult, thresholds: Thresholds) -> list[Findings]:
     names = [comparison.name for comparison in result.comparisons]
     pieces = _split(result, result.coefficients, "coefficient", names)
-    presence = getattr(result, "presence", None)
+    presence = result.presence
     places = {} if presence is None else presence.groupby("coefficient").indices
     return [
         Findings(
@@ -181,11 +179,28 @@ def collect_findings(result: LindaResult, thresholds: Thresholds) -> list[Findin
             thresholds,
             rows,
             _absences(result, comparison.groups),
-            "Log₂ fold change, relative to the typical feature",
+            effect_axis(result, comparison),
+            result.scale.kind == "mode",
             None if presence is None else presence.iloc[places.get(comparison.name, [])],
         )
         for comparison, rows in zip(result.comparisons, pieces)
     ]
+
+
+def effect_axis(result: LindaResult, comparison: Comparison | None = None) -> str:
+    """What effects are relative to and, for one comparison's slope, what they are per."""
+    variables = [
+        v for v in result.design.variables if comparison and comparison.variables == (v.name,)
+    ]
+    unit = "".join(f" {_per(variable)}" for variable in variables if not variable.levels)
+    joint = " in" if result.scale.kind == "load" else ","
+    return f"Log₂ fold change{unit}{joint} {result.scale.short}"
+
+
+def _per(variable: Variable) -> str:
+    if (variable.center, variable.scale) == (0, 1):
+        return f"per unit of {variable.name}"
+    return f"per SD ({variable.scale:.3g}) of {variable.name}"
 
 
 def collect_global_tests(result: LindaResult, thresholds: Thresholds) -> list[GlobalTest]:

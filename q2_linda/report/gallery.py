@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 import base64
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from q2_linda.engine.results.abundances import Abundances
 from q2_linda.engine.results.result import LindaResult
@@ -20,41 +25,56 @@ from q2_linda.report.figures import (
     effects,
     heatmap,
     presence,
+    scale,
+    tree,
     volcano,
 )
-from q2_linda.report.findings import Findings
-from q2_linda.report.payload import target_data, write_script
-from q2_linda.report.taxonomy import Names
+from q2_linda.report.findings import Findings, collect_findings, effect_axis
+from q2_linda.report.payload import packed, target_data, write_script
+from q2_linda.report.taxonomy import Names, name_features
 
 #: Figures are drawn for at most this many comparisons, and for fewer if they would hold more than
 #: `MOST_POINTS` features or samples between them.
 MOST_DRAWN = 60
 MOST_POINTS = 1_500_000
 MOST_DEPTH_PLOTS = 12
+#: A term with more coefficients than this, such as the subject, is usually only adjusted for.
+MOST_LEADING = 12
 
 
 def drawn_comparisons(result: LindaResult, findings: Sequence[Findings]) -> list[Findings]:
     samples = abundances.TOP_FEATURES * int(result.samples["used"].sum())
     affordable = MOST_POINTS // (len(result.tested_features) + samples)
-    return _with_most_discoveries(findings, min(max(affordable, 3), MOST_DRAWN))
+    terms = {coefficient.name: coefficient.term for coefficient in result.design.coefficients}
+    sizes = Counter(terms.values())
+    leading = [f for f in findings if sizes[terms.get(f.comparison.name, "")] <= MOST_LEADING]
+    return _with_most_discoveries(leading or findings, min(max(affordable, 3), MOST_DRAWN))
 
 
 def comparison_figures(
-    result: LindaResult, findings: Findings, names: Names, data: Abundances | None
+    result: LindaResult,
+    findings: Findings,
+    names: Names,
+    data: Abundances | None,
+    whole: LindaResult | None = None,
 ) -> dict[str, Drawing]:
+    """`whole` is the result of every rank, if `result` is one of its parts."""
     figures = {
         "effects": effects.effect_plot(findings, names),
         "volcano": volcano.volcano_plot(findings, names),
     }
     if findings.count > effects.MOST_NAMED:
         figures["all-effects"] = effects.ranked_effect_plot(findings)
+    if any(names.lineages):
+        coarser = _coarser_ranks(whole or result, result, findings)
+        if (drawing := tree.tree_plot(findings, names, coarser)) is not None:
+            figures["tree"] = drawing
     if findings.presence is not None and findings.presence.tested:
         figures["presence-effects"] = presence.presence_plot(findings.presence, names)
         figures["presence-abundance"] = presence.beside_plot(findings, findings.presence, names)
     if data is not None:
-        figures["abundances"] = abundances.abundance_plot(findings, names, result.design, data)
-    calibrated = result.options.inference == "calibrated"
-    figures["estimates"] = diagnostics.estimate_distribution(findings, calibrated)
+        figures["abundances"] = abundances.abundance_plot(findings, names, result, data)
+    figures["estimates"] = diagnostics.estimate_distribution(result, findings)
     figures["p-values"] = diagnostics.p_value_histogram(findings)
     figures["discoveries"] = diagnostics.discovery_curve(findings)
     return figures
@@ -66,17 +86,44 @@ def study_figures(
     figures = {}
     if len(findings) > 1:
         columns = _with_most_discoveries(findings, heatmap.MOST_COLUMNS)
-        figures["heat-map"] = heatmap.heat_map(columns, names, len(findings))
-    if result.preparation.data_type != "counts":
-        return figures
-    depths = result.samples["depth"][result.samples["used"]]
-    figures["depth"] = depth.depth_histogram(depths)
+        figures["heat-map"] = heatmap.heat_map(columns, names, len(findings), effect_axis(result))
+    if result.mode_gaps:
+        rows = _with_most_discoveries(findings, scale.MOST_ROWS)
+        figures["scale-0"] = scale.mode_gap_plot(result, rows)
+    if measured := scale.measurement(result):
+        figures |= _sample_figures("scale", *measured, result, data)
+    if result.preparation.data_type == "counts":
+        depths = result.samples["depth"][result.samples["used"]]
+        figures |= _sample_figures("depth", depths, depth.DEPTH, result, data)
+    return figures
+
+
+def _sample_figures(
+    kind: str,
+    totals: pd.Series,
+    quantity: depth.Quantity,
+    result: LindaResult,
+    data: Abundances | None,
+) -> dict[str, Drawing]:
+    figures = {kind: depth.overall_plot(totals, quantity)}
     if data is not None:
-        depths = depths.reindex(data.covariates.index)
+        totals = totals.reindex(data.covariates.index)
         for k, variable in enumerate(result.design.variables[:MOST_DEPTH_PLOTS], 1):
             covariate = data.covariates[variable.name]
-            figures[f"depth-{k}"] = depth.depth_plot(depths, variable, covariate)
+            figures[f"{kind}-{k}"] = depth.covariate_plot(totals, quantity, variable, covariate)
     return figures
+
+
+def _coarser_ranks(
+    whole: LindaResult, part: LindaResult, findings: Findings
+) -> list[tuple[Findings, Names]]:
+    """The same comparison in each part above `part`."""
+    return [
+        (each, name_features(above.tested_features, None))
+        for above in takewhile(lambda other: other is not part, whole.parts.values())
+        for each in collect_findings(above, findings.thresholds)
+        if each.comparison.name == findings.comparison.name
+    ]
 
 
 def write_figures(
@@ -98,7 +145,10 @@ def write_figures(
                 "width": round(drawing.width, 2),
                 "height": round(drawing.height, 2),
                 "targets": drawing.targets and target_data(drawing.targets),
-                "live": drawing.live,
+                "live": {
+                    name: packed(value, "i4") if isinstance(value, np.ndarray) else value
+                    for name, value in drawing.live.items()
+                },
             }
         )
     # A page opened from a file cannot save its neighbours, only open them, so it saves these.

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from q2_linda import __version__
 from q2_linda.engine.data.filtering import tally
+from q2_linda.engine.data.source import OTHER_RANK
 from q2_linda.engine.design.coding import Variable
 from q2_linda.engine.errors import count_of, join_words, quote
 from q2_linda.engine.inference.calibrated.description import METHODS_SENTENCE
 from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.verdicts import methods_sentences
 from q2_linda.report.findings import Thresholds
 
 CITATION = (
@@ -15,6 +19,7 @@ CITATION = (
     "analysis of microbiome compositional data. Genome Biology 23:95. "
     "doi:10.1186/s13059-022-02655-5"
 )
+_CALIBRATED_NOTES = ("note-thinned", "note-slope-skewness")
 _ADJUSTMENTS = {
     "BH": "the Benjamini-Hochberg procedure",
     "BY": "the Benjamini-Yekutieli procedure",
@@ -37,17 +42,44 @@ def methods_paragraph(result: LindaResult, thresholds: Thresholds) -> str:
     sentences = [
         "Differential abundance was analysed with LinDA (Zhou et al. 2022), as implemented in "
         f"q2-linda {__version__}.",
+        *_reading(result),
         *_filtering(result),
         *_preparation(result),
         *_model(result),
         *_inference(result),
         *_discoveries(result, thresholds),
+        *methods_sentences(result),
     ]
     return " ".join(sentences)
 
 
 def _percent(share: float) -> str:
     return f"{100 * share:.10g}%"
+
+
+def _reading(result: LindaResult) -> list[str]:
+    """Which rows of the table were taken for its features."""
+    parts = list(result.parts.values()) or [result]
+    codes = {caveat.code for part in parts for caveat in part.warnings}
+    ranks = join_words(result.parts or result.coefficients.get("rank", [])[:1])
+    sentences = []
+    if "note-stratified-table" in codes:
+        kept = "the parts by taxon" if result.options.reading == "parts" else "the totals"
+        sentences.append(f"Of the stratified table, only {kept} were analysed.")
+    if "note-unassigned-reads" in codes:
+        sentences.append("Unassigned reads were not tested, and counted towards no sample's total.")
+    if "note-stacked-table" in codes:
+        which = f"the rows of one rank{ranks and f' ({ranks})'} were analysed"
+        if result.parts:
+            which = f"the rows of each rank ({ranks}) were analysed separately"
+        sentences.append(f"The table held several taxonomic ranks, and {which}.")
+    if "note-summed-by-rank" in codes:
+        which = f"each taxonomic rank ({ranks})" if result.parts else f"taxonomic rank ({ranks})"
+        sentences.append(
+            f"Before filtering, features were summed by {which}; those with no name at a rank "
+            "were pooled within their parent taxon."
+        )
+    return sentences
 
 
 def _filtering(result: LindaResult) -> list[str]:
@@ -66,35 +98,64 @@ def _filtering(result: LindaResult) -> list[str]:
     }
     sentences = []
     for noun, account in (("sample", result.samples), ("feature", result.features)):
-        reasons = account["reason"]
+        reasons = account["reason"][account["reason"] != OTHER_RANK]
         plain = {text: phrases.get(text.split(" (")[0], text) for text in reasons.unique()}
         if left_out := tally(map(plain.__getitem__, reasons)):
             sentences.append(
-                f"Of {count_of(len(account), noun)}, {(reasons == '').sum():,} were analysed "
+                f"Of {count_of(len(reasons), noun)}, {(reasons == '').sum():,} were analysed "
                 f"(excluded: {left_out})."
             )
         else:
-            sentences.append(f"All {count_of(len(account), noun)} were analysed.")
+            sentences.append(f"All {count_of(len(reasons), noun)} were analysed.")
+    if result.parts:
+        counts = (f"{len(part.tested_features):,} ({rank})" for rank, part in result.parts.items())
+        sentences.append(f"By rank, these were {join_words(counts)}.")
     return sentences
 
 
 def _preparation(result: LindaResult) -> list[str]:
     options, preparation = result.options, result.preparation
     data = f"The data were treated as {preparation.data_type}"
+    if "estimated reads" in preparation.data_type_reason and preparation.data_type == "counts":
+        data += " after rounding their estimated reads"
     if options.winsor_quantile < 1:
+        abundances = "abundances" if _is_measured(result) else "relative abundances"
         data += (
-            ", and each feature's relative abundances were winsorized at their "
+            f", and each feature's {abundances} were winsorized at their "
             f"{options.winsor_quantile:g} quantile."
         )
     else:
         data += ", without winsorization."
+    return [data, *_by_rank(result, lambda part: [_zeros(part)])]
+
+
+def _is_measured(result: LindaResult) -> bool:
+    return result.scale.kind in ("load", "reference")
+
+
+def _by_rank(result: LindaResult, describe: Callable[[LindaResult], list[str]]) -> list[str]:
+    """Each sentence once, with its ranks unless it holds at all of them."""
+    ranks: dict[str, list[str]] = {}
+    for rank, part in (result.parts or {"": result}).items():
+        for sentence in describe(part):
+            ranks.setdefault(sentence, []).append(rank)
+    return [
+        f"At {join_words(where)} rank, {sentence[0].lower()}{sentence[1:]}"
+        if len(where) < len(result.parts)
+        else sentence
+        for sentence, where in ranks.items()
+    ]
+
+
+def _zeros(result: LindaResult) -> str:
+    options, preparation = result.options, result.preparation
+    size = "sequencing depth" if result.scale.kind == "mode" else "reads per unit of abundance"
     zeros = {
-        "evened": preparation.zero_handling_reason.rstrip("."),
         "none": "There were no zeros to replace",
         "half-minimum": "Zeros were replaced by half of the feature's smallest positive value",
-        "imputation": "Zeros were imputed in proportion to each sample's sequencing depth",
+        "imputation": f"Zeros were imputed in proportion to each sample's {size}",
         "pseudocount": f"A pseudocount of {options.pseudocount:g} was added to every count",
-    }[preparation.zero_handling]
+    }.get(preparation.zero_handling, preparation.zero_handling_reason.rstrip("."))
     chosen = preparation.zero_handling in ("imputation", "pseudocount")
     if chosen and options.zero_handling == "adaptive" and options.inference == "published":
         verdict = "an" if preparation.zero_handling == "imputation" else "no"
@@ -102,7 +163,7 @@ def _preparation(result: LindaResult) -> list[str]:
             f", as LinDA's adaptive rule found {verdict} association between depth and the "
             f"model's coefficients at p ≤ {options.depth_p_threshold:g}"
         )
-    return [data, f"{zeros}."]
+    return f"{zeros}."
 
 
 def _model(result: LindaResult) -> list[str]:
@@ -114,7 +175,17 @@ def _model(result: LindaResult) -> list[str]:
             f"a linear mixed model ({formula}) by restricted maximum likelihood, with "
             "Satterthwaite's degrees of freedom"
         )
-    sentences = [f"Each feature's centred log-ratio (CLR) abundances were fitted with {how}."]
+    kinds = {part.scale.kind for part in (result, *result.parts.values())}
+    response = "centred log-ratio (CLR)" if kinds == {"mode"} else "log2"
+    sentences = [f"Each feature's {response} abundances were fitted with {how}."]
+    if result.options.focus and not is_contrast(result):
+        tested = {comparison.name for comparison in result.comparisons}
+        terms = {c.term: c.name in tested for c in design.coefficients[1:]}
+        if others := [term for term, kept in terms.items() if not kept]:
+            chosen = join_words(term for term, kept in terms.items() if kept)
+            sentences.append(
+                f"Only the effects of {chosen} were tested, adjusted for {join_words(others)}."
+            )
     factors = [v for v in design.variables if v.levels]
     if factors and not is_contrast(result):
         opening = "The reference level was" if len(factors) == 1 else "Reference levels were"
@@ -136,26 +207,32 @@ def _reference(factor: Variable) -> str:
     return f"{quote(factor.levels[0])} for {factor.name}"
 
 
-def _inference(result: LindaResult) -> list[str]:
-    unit = "contrast" if is_contrast(result) else "coefficient"
+def _correction(result: LindaResult) -> list[str]:
+    """How one rank's effects got their zero point, and their tests."""
+    if result.scale.kind != "mode":
+        return [*result.scale.methods, "Estimates were tested with two-sided t tests."]
     if result.options.inference == "calibrated":
-        notes = [caveat.message for caveat in result.warnings if caveat.is_note]
-        sentences = [METHODS_SENTENCE, *notes]
-        if not any(caveat.code == "note-thinned" for caveat in result.warnings):
-            sentences.append("No sample was thinned.")
-    else:
-        sentences = [
-            f"Compositional bias was removed by subtracting from each {unit} the mode of its "
-            "estimates across features, and the corrected estimates were tested with two-sided "
-            "t tests."
-        ]
+        notes = [c.message for c in result.warnings if c.code in _CALIBRATED_NOTES]
+        thinned = any(caveat.code == "note-thinned" for caveat in result.warnings)
+        return [METHODS_SENTENCE, *notes, *([] if thinned else ["No sample was thinned."])]
+    unit = "contrast" if is_contrast(result) else "coefficient"
+    return [
+        f"Compositional bias was removed by subtracting from each {unit} the mode of its "
+        "estimates across features, and the corrected estimates were tested with two-sided "
+        "t tests."
+    ]
+
+
+def _inference(result: LindaResult) -> list[str]:
+    sentences = _by_rank(result, _correction)
     if len(result.global_tests):
         terms = join_words(result.global_tests["term"].unique())
         sentences.append(
             f"Terms of several coefficients ({terms}) were also tested as a whole, with Wald F "
             "tests."
         )
-    return [*sentences, "Effects are log2 fold changes, with 95% confidence intervals."]
+    relative = "in absolute abundance" if result.scale.kind == "load" else result.scale.short
+    return [*sentences, f"Effects are log2 fold changes {relative}, with 95% confidence intervals."]
 
 
 def _discoveries(result: LindaResult, thresholds: Thresholds) -> list[str]:
@@ -163,6 +240,7 @@ def _discoveries(result: LindaResult, thresholds: Thresholds) -> list[str]:
     if procedure := _ADJUSTMENTS.get(thresholds.p_adjust_method):
         unit = "contrast" if is_contrast(result) else "coefficient"
         unit += " and term" if len(result.global_tests) else ""
+        unit += " at each rank" if result.parts else ""
         adjustment = (
             f"P-values were adjusted across features, for each {unit} separately, with {procedure} "
             f"to control the {thresholds.error_rate}."

@@ -97,7 +97,7 @@ class Drawing:
     marks: list[Mark] = field(default_factory=list)
     targets: Targets | None = None
     #: What the page needs, beside the comparison's rows, to draw the figure at other thresholds.
-    live: dict[str, Any] | None = None
+    live: dict[str, Any] = field(default_factory=dict)
 
     def add(self, *marks: Mark) -> None:
         self.marks.extend(marks)

@@ -13,6 +13,7 @@ from q2_linda.engine.design.coding import Design, Variable
 from q2_linda.engine.design.comparisons import group_names, short_level
 from q2_linda.engine.errors import join_words
 from q2_linda.engine.results.abundances import Abundances
+from q2_linda.engine.results.result import LindaResult
 from q2_linda.report.drawing.fonts import wrapped
 from q2_linda.report.drawing.marks import INK, MUTED, Drawing, Targets, Text
 from q2_linda.report.drawing.panel import LABEL_SIZE, Panel, padded
@@ -25,7 +26,29 @@ from q2_linda.report.taxonomy import Names
 TOP_FEATURES = 6
 _COLUMNS = 3
 _MOST_ROWS = 24
-_AXIS = "Bias-corrected abundance (log₂, centred)"
+#: For each kind of scale, the axis, its short form, and what a dot is.
+_MEASURES = {
+    "mode": (
+        "Bias-corrected abundance (log₂, centred)",
+        "Corrected abundance (log₂)",
+        "its centred log ratio, less the estimated compositional bias",
+    ),
+    "carried": (
+        "Bias-corrected abundance (log₂)",
+        "Corrected abundance (log₂)",
+        "its log abundance, less the compositional bias estimated at a finer rank",
+    ),
+    "load": (
+        "Absolute abundance (log₂ of share × load)",
+        "Absolute abundance (log₂)",
+        "the log of its share times its measured load",
+    ),
+    "reference": (
+        "Abundance relative to the references (log₂)",
+        "Log₂ ratio to references",
+        "its log ratio to the reference features",
+    ),
+}
 
 
 class _Part(NamedTuple):
@@ -40,10 +63,13 @@ def top_features(findings: Findings) -> np.ndarray:
     return findings.ranked[:TOP_FEATURES]
 
 
-def abundance_plot(findings: Findings, names: Names, design: Design, data: Abundances) -> Drawing:
-    along, groups, pooled = arrange(findings, design, data.covariates)
+def abundance_plot(
+    findings: Findings, names: Names, result: LindaResult, data: Abundances
+) -> Drawing:
+    along, groups, pooled = arrange(findings, result.design, data.covariates)
+    axis, short_axis, dot = _MEASURES[result.scale.kind]
     shown = top_features(findings)
-    caption = _caption(findings, along, pooled)
+    caption = _caption(findings, dot, along, pooled)
     drawing = Drawing("Abundances of the top features", style.PAGE_WIDTH, caption=caption)
     top = style.heading(drawing, findings.comparison.name)
     labels, label_width = samples.row_labels(groups)
@@ -88,11 +114,11 @@ def abundance_plot(findings: Findings, names: Names, design: Design, data: Abund
 
     centre = (left + drawing.width) / 2
     drawing.add(
-        Text(centre, bottom + 7, along.name if along else _AXIS, LABEL_SIZE, anchor="middle")
+        Text(centre, bottom + 7, along.name if along else axis, LABEL_SIZE, anchor="middle")
     )
     keys = [Key("Detected", INK), Key("Not detected (replaced zero)", INK, "ring")]
     if along:
-        label = _AXIS if len(shown) > _COLUMNS else "Corrected abundance (log₂)"
+        label = axis if len(shown) > _COLUMNS else short_axis
         drawing.add(Text(11, (top + bottom) / 2 + 6, label, LABEL_SIZE, anchor="middle", angle=90))
         if len(groups) > 1:
             keys = [Key(label, g.color, "interval") for label, g in zip(labels, groups)] + keys
@@ -182,13 +208,13 @@ def _title(panel: Panel, lines: list[str], italic: int, findings: Findings, feat
     panel.drawing.add(Text(panel.left, panel.top - 4.5, text, 6.5, color))
 
 
-def _caption(findings: Findings, along: Variable | None, pooled: list[str]) -> str:
+def _caption(findings: Findings, dot: str, along: Variable | None, pooled: list[str]) -> str:
     shown = len(top_features(findings))
     text = f"The {shown} features with the strongest evidence"
     if findings.count < shown:
         text += "; those marked n.s. are not discoveries"
     text += (
-        ". Each dot is a sample: its centred log ratio, less the estimated compositional bias. "
+        f". Each dot is a sample: {dot}. "
         + (
             "Lines are least-squares fits to the dots. "
             if along

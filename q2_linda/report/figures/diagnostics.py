@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from q2_linda.engine.inference.published.mode import bandwidth
+from q2_linda.engine.results.result import LindaResult
 from q2_linda.report.drawing.marks import INK, MUTED, Boxes, Dots, Drawing, Lines, rectangles
 from q2_linda.report.drawing.panel import Limits, Panel, padded
 from q2_linda.report.figures import style
@@ -29,30 +30,39 @@ def histogram(drawing: Drawing, heading: str, counts: np.ndarray, edges: np.ndar
     return panel
 
 
-def estimate_distribution(findings: Findings, calibrated: bool) -> Drawing:
-    estimates, bias = findings["log2fc_uncorrected"], findings.comparison.bias
-    caption = (
-        "LinDA takes the most common estimate to be no change, and subtracts it from all. Expect "
-        "one clear peak at the line. With two peaks or a flat top, the zero point is uncertain."
-    )
-    if calibrated:
-        caption += (
-            " Calibrated inference gives precise estimates more weight in the mode, and scales it "
-            "for each feature; the line is that of the average feature."
+def estimate_distribution(result: LindaResult, findings: Findings) -> Drawing:
+    estimates, comparison = findings["log2fc_uncorrected"], findings.comparison
+    mode: float | None = None
+    if findings.corrected:
+        mode, key, axis = comparison.bias, "Mode, the bias removed", "Uncorrected log₂ fold change"
+        caption = (
+            "LinDA takes the most common estimate to be no change, and subtracts it from all. "
+            "Expect one clear peak at the line. With two peaks or a flat top, the zero point is "
+            "uncertain."
         )
-    drawing = Drawing("Estimates and their mode", WIDTH, caption=caption)
-    limits = padded(np.append(estimates, [0, bias]))
-    bins = int(np.clip((limits[1] - limits[0]) / max(2 * bandwidth(estimates), 1e-12), 15, 70))
-    counts, edges = np.histogram(estimates, bins, limits)
-    panel = histogram(drawing, findings.comparison.name, counts, edges)
+        if result.options.inference == "calibrated":
+            caption += (
+                " Calibrated inference finds the bias in its own way, so it may be off the peak."
+            )
+    else:
+        key, axis = "Mode, not removed", findings.axis
+        caption = f"Effects are {result.scale.relative_to}, so their peak need not be at zero."
+        if comparison.name in result.mode_gaps:
+            mode = -result.mode_gaps[comparison.name]
+            caption += " The line is what LinDA would otherwise have taken for no change."
+    drawing = Drawing("Estimates" if mode is None else "Estimates and their mode", WIDTH)
+    drawing.caption = caption
+    limits = padded(np.append(estimates, [0, mode or 0]))
+    width = 2 * bandwidth(estimates) if len(estimates) > 1 else 0
+    bins = int(np.clip((limits[1] - limits[0]) / max(width, 1e-12), 15, 70))
+    panel = histogram(drawing, comparison.name, *np.histogram(estimates, bins, limits))
     panel.vertical(0)
-    panel.vertical(bias, style.UP, dashed=False)
+    keys = [Key("Zero", MUTED, "dashes")]
+    if mode is not None:
+        panel.vertical(mode, style.UP, dashed=False)
+        keys.insert(0, Key(f"{key}: {style.significant_digits(mode)}", style.UP, "line"))
     panel.y_axis("Features", whole=True)
-    keys = [
-        Key(f"Mode, the bias removed: {style.significant_digits(bias)}", style.UP, "line"),
-        Key("Zero", MUTED, "dashes"),
-    ]
-    drawing.height = style.legend(drawing, panel.x_axis("Uncorrected log₂ fold change"), keys)
+    drawing.height = style.legend(drawing, panel.x_axis(axis), keys)
     return drawing
 
 

@@ -24,7 +24,7 @@ _PITCH = 9.5
 _SHADES = 41
 
 
-def heat_map(columns: Sequence[Findings], names: Names, comparisons: int) -> Drawing:
+def heat_map(columns: Sequence[Findings], names: Names, comparisons: int, axis: str) -> Drawing:
     """`columns` are those drawn of a result's `comparisons`."""
     shown = _choose_rows(columns)
     effects = np.column_stack([findings["log2fc"][shown] for findings in columns])
@@ -67,9 +67,10 @@ def heat_map(columns: Sequence[Findings], names: Names, comparisons: int) -> Dra
     keys = [Key(columns[0].thresholds.rule, INK)]
     if columns[0].checked:
         keys = [Key(f"Solid at {keys[0].text}", INK), Key("Fragile", INK, "ring")]
-    drawing.height = style.legend(drawing, bar.x_axis(columns[0].axis), keys)
+    drawing.height = style.legend(drawing, bar.x_axis(axis), keys)
     notes = [_note(findings, i) for i in shown for findings in columns]
     features = shown.repeat(len(columns))
+    drawing.live = {"axis": axis}
     drawing.targets = Targets(x.ravel(), y.ravel(), features, notes, "cell", (cell, _PITCH))
     return drawing
 

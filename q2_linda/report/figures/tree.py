@@ -122,6 +122,7 @@ def tree_plot(
         "tip": clades.tip,
         "taxa": [taxon[:2] for taxon in clades.taxa],
         "ranks": [level_name(level + 1) for level in range(clades.level.max() + 1)],
+        "hasCoarser": bool(coarser),
         "tests": [[k, *_live_test(*test)] for k, test in tests.items()],
     }
     return drawing
