@@ -126,7 +126,7 @@ def volcano(
 
     across, up = report_volcano.limits(findings)
     ax.set(xlim=across, ylim=up, ylabel=f"−log10 {findings.thresholds.symbol}")
-    labels.title(ax, findings, f"{findings.count:,} of {count_of(len(x), 'feature')} changed")
+    labels.title(ax, findings, count_of(len(x), "feature"))
     labels.effect_axis(ax, findings)
     rule = style.Key(findings.thresholds.rule, MUTED, "dashes")
     labels.legend(ax, [rule, *style.doubt_keys(findings)], "lower left")

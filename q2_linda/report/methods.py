@@ -134,17 +134,20 @@ def _is_measured(result: LindaResult) -> bool:
 
 
 def _by_rank(result: LindaResult, describe: Callable[[LindaResult], list[str]]) -> list[str]:
-    """Each sentence once, with its ranks unless it holds at all of them."""
+    """Each sentence once, the finest rank's first, with its ranks unless it holds at all."""
     ranks: dict[str, list[str]] = {}
-    for rank, part in (result.parts or {"": result}).items():
+    for rank, part in reversed(list(result.parts.items()) or [("", result)]):
         for sentence in describe(part):
-            ranks.setdefault(sentence, []).append(rank)
-    return [
-        f"At {join_words(where)} rank, {sentence[0].lower()}{sentence[1:]}"
-        if len(where) < len(result.parts)
-        else sentence
-        for sentence, where in ranks.items()
-    ]
+            ranks.setdefault(sentence, []).insert(0, rank)
+    sentences, previous = [], None
+    for sentence, where in ranks.items():
+        if len(where) < len(result.parts) and where != previous:
+            place = f"{join_words(where)} rank"
+            place = "the coarser ranks" if where == list(result.parts)[:-1] else place
+            sentence = f"At {place}, {sentence[0].lower()}{sentence[1:]}"
+        sentences.append(sentence)
+        previous = where
+    return sentences
 
 
 def _zeros(result: LindaResult) -> str:
@@ -210,7 +213,7 @@ def _reference(factor: Variable) -> str:
 def _correction(result: LindaResult) -> list[str]:
     """How one rank's effects got their zero point, and their tests."""
     if result.scale.kind != "mode":
-        return [*result.scale.methods, "Estimates were tested with two-sided t tests."]
+        return ["Estimates were tested with two-sided t tests.", *result.scale.methods]
     if result.options.inference == "calibrated":
         notes = [c.message for c in result.warnings if c.code in _CALIBRATED_NOTES]
         thinned = any(caveat.code == "note-thinned" for caveat in result.warnings)

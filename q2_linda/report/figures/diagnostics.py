@@ -45,11 +45,11 @@ def estimate_distribution(result: LindaResult, findings: Findings) -> Drawing:
                 " Calibrated inference finds the bias in its own way, so it may be off the peak."
             )
     else:
-        key, axis = "Mode, not removed", findings.axis
+        key, axis = "Zero, had the mode been removed", findings.axis
         caption = f"Effects are {result.scale.relative_to}, so their peak need not be at zero."
         if comparison.name in result.mode_gaps:
             mode = -result.mode_gaps[comparison.name]
-            caption += " The line is what LinDA would otherwise have taken for no change."
+            caption += " The line is where LinDA's usual correction would have put zero."
     drawing = Drawing("Estimates" if mode is None else "Estimates and their mode", WIDTH)
     drawing.caption = caption
     limits = padded(np.append(estimates, [0, mode or 0]))

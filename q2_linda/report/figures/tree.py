@@ -106,7 +106,9 @@ def tree_plot(
 
     bottom = circle.y + 6 + max([_LABELS, *(-height for height in heights)])
     bottom = style.legend(drawing, bottom, _keys(findings, len(shown)))
-    drawing.height = _draw_key(drawing, bottom, findings.axis, clades, key)
+    reading = f"Outer ring: {findings.axis[0].lower()}{findings.axis[1:]}."
+    reading += " Shaded: a discovery at its own rank." if layout.own.any() else ""
+    drawing.height = _draw_key(drawing, bottom, reading, clades, key)
     tested = np.array(list(tests), dtype=int)
     across, down = circle.at(layout.radius[tested], layout.angle[tested])
     notes = {k: f"{_title(clades, k)}\n{style.result_note(*test)}" for k, test in tests.items()}
@@ -144,7 +146,7 @@ def _clade_tests(
 
 def _live_test(findings: Findings, feature: int) -> list[float | bool | str]:
     numbers = [float(findings[column][feature]) for column in ("log2fc", "p_value", "q_value")]
-    return [*numbers, bool(findings.fragile[feature]), style.effect_and_q(findings, feature)]
+    return [*numbers, bool(findings.doubted[feature]), style.effect_and_q(findings, feature)]
 
 
 def _lay_out(
@@ -266,7 +268,7 @@ def _draw_clade_tests(
             numbered.append(k)
     numbered.sort()
     for k in [*(k for k in found if k not in numbered), *numbered]:
-        color, fragile = style.BY_DIRECTION[own[k]], tests[k].findings.fragile[[tests[k].feature]]
+        color, fragile = style.BY_DIRECTION[own[k]], tests[k].findings.doubted[[tests[k].feature]]
         drawing.add(*style.dots(x[[k]], y[[k]], color, 4.4 if k in numbered else 1.8, fragile))
         if k in numbered:
             ink, number = color if fragile[0] else "#ffffff", str(numbered.index(k) + 1)
@@ -314,10 +316,10 @@ def _keys(findings: Findings, dots: int) -> list[Key]:
 
 
 def _draw_key(
-    drawing: Drawing, top: float, axis: str, clades: Clades, key: list[tuple[str, int]]
+    drawing: Drawing, top: float, reading: str, clades: Clades, key: list[tuple[str, int]]
 ) -> float:
     room = drawing.width - 2 * style.MARGIN
-    for line in wrapped(f"Outer ring: {axis[0].lower()}{axis[1:]}", 7, room):
+    for line in wrapped(reading, 7, room):
         drawing.add(Text(style.MARGIN, top + 5, line, color=MUTED))
         top += 9
     rows = math.ceil(len(key) / 4)
