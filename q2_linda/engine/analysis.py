@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -104,7 +103,7 @@ def _analyse_ranks(inputs: Inputs, metadata_rows: int) -> LindaResult:
     if inputs.measurement is None:
         study = finest_study(inputs, ranks[-1])
         finest, fitted = _analyse(study, metadata_rows)
-        carried = carry(study, fitted, finest.preparation.zero_handling)
+        carried = carry(study, fitted)
         if study.rank in ranks:
             parts[study.rank] = finest
         else:
@@ -136,7 +135,7 @@ def _analyse(study: Study, metadata_rows: int) -> tuple[LindaResult, Fitted]:
 
     # Remove the bias, unless the scale is known, and test the terms in focus.
     tester, scale = method.tester(fitted.fit), describe_scale(options, preparation)
-    planned = list(compress(model_comparisons(design), study.reported[1:]))
+    planned = model_comparisons(design, study.reported)
     coefficients, comparisons = frames.coefficient_table(tester, tested, planned, options, scale)
     terms = frames.term_hypotheses(design, study.reported)
     global_tests = frames.joint_table(tester, tested, terms, options)
@@ -164,7 +163,7 @@ def _analyse(study: Study, metadata_rows: int) -> tuple[LindaResult, Fitted]:
         design=design,
         fit=fitted.fit,
         tested_features=tested,
-        mode_gap=None if study.measurement is None else mode_gap(study, depth_p),
+        mode_gap=None if study.measurement is None else mode_gap(study),
         size_covariance=study.size_covariance,
     )
     return result, fitted

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -35,10 +36,10 @@ class Comparison:
     bias: float = 0.0
 
 
-def model_comparisons(design: Design) -> list[Comparison]:
-    """One comparison for each coefficient but the intercept."""
+def model_comparisons(design: Design, reported: np.ndarray) -> list[Comparison]:
+    """One comparison for each coefficient that `reported` marks."""
     identity = np.eye(len(design.coefficients))
-    pairs = list(zip(design.coefficients, identity))[1:]
+    pairs = compress(zip(design.coefficients, identity), reported)
     return [_describe(design, coefficient, weights) for coefficient, weights in pairs]
 
 

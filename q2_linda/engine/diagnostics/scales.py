@@ -10,7 +10,7 @@ import numpy as np
 from q2_linda.engine.data.table import Table
 from q2_linda.engine.errors import Caveat, count_of, join_words, listing, quote
 from q2_linda.engine.study.prepare import Study
-from q2_linda.engine.study.zeros import Preparation, depth_p_values
+from q2_linda.engine.study.zeros import Preparation, coefficient_p_values
 
 #: Doubts about the mode, which say nothing of a result that removes none.
 MODE_CODES = (
@@ -44,7 +44,7 @@ def scale_caveats(study: Study, zero_rule: str) -> Iterator[Caveat]:
     if study.log_sizes is None or zero_rule not in ("pseudocount", "imputation"):
         return
     if study.options.inference == "published":
-        p_values = depth_p_values(study.model, np.exp2(study.log_sizes)[None])[0]
+        p_values = coefficient_p_values(study.model, study.log_sizes[None])[0]
         names = np.array(study.model.design.names[1:], dtype=object)
         if len(tied := names[(p_values <= study.options.depth_p_threshold) & study.reported[1:]]):
             yield Caveat(
@@ -108,19 +108,15 @@ def _disagreements(study: Study, ids: list[str], values: np.ndarray) -> Iterator
     """Test each reference's ratio to the others against the design."""
     model = study.model
     shares = values / values.sum(axis=0)
-    # A stand-in for zeros that is a share, and not a count, does not follow the depth.
-    typical = shares.mean(axis=1, keepdims=True)
-    gaps = ((shares == 0) | (shares == 1)).any(axis=1, keepdims=True)
-    added = gaps * np.minimum(typical, 1 - typical) / 10
-    ratios = ((shares + added) / (1 - shares + added))[: 1 if len(ids) == 2 else None]
-    effects = np.log2(ratios) @ model.basis @ model.to_coefficients[1:].T
+    logs = np.array([_log_odds(row) for row in shares[: 1 if len(ids) == 2 else None]])
+    effects = logs @ model.basis @ model.to_coefficients[1:].T
     reported = study.reported[1:]
-    clear = depth_p_values(model, ratios) <= _P / (len(ratios) * reported.sum())
+    clear = coefficient_p_values(model, logs) <= _P / (len(logs) * reported.sum())
     large = np.abs(effects) * np.ptp(model.matrix[:, 1:], axis=0) >= _LEAST_DISAGREEMENT
     places = np.argwhere(clear & large & reported).tolist()
     others = quote(ids[1]) if len(ids) == 2 else "the others"
     faults = [
-        f"{quote(ids[i])} changes by {effects[i, j]:+.2g} log2 units against "
+        f"{quote(ids[i])} changes by about {effects[i, j]:+.2g} log2 units against "
         f"{others} with {quote(model.design.names[j + 1])}"
         for i, j in sorted(places, key=lambda place: -abs(effects[place[0], place[1]]))
     ]
@@ -131,3 +127,11 @@ def _disagreements(study: Study, ids: list[str], values: np.ndarray) -> Iterator
             "cannot all be constant, and every effect is shifted by the change in their sum. Keep "
             "only those that you know not to change.",
         )
+
+
+def _log_odds(shares: np.ndarray) -> np.ndarray:
+    """With zeros, the tangent at the mean: any stand-in for a zero would follow the depth."""
+    if ((shares > 0) & (shares < 1)).all():
+        return np.log2(shares / (1 - shares))
+    mean = shares.mean()
+    return shares / (max(mean * (1 - mean), np.finfo(float).eps) * np.log(2))

@@ -41,11 +41,11 @@ def finest_study(inputs: Inputs, rank: str) -> Study:
     return max(taxa, features, key=lambda study: len(study.filtered.features.kept))
 
 
-def carry(study: Study, fitted: Fitted, zero_rule: str) -> Carried:
+def carry(study: Study, fitted: Fitted) -> Carried:
     """The sizes that a fit implies, in the units of the input table."""
     log_sizes, covariance = fitted.log_sizes, fitted.size_covariance
     if log_sizes is None:
-        implied = implied_sizes(study, zero_rule)
+        implied = implied_sizes(study)
         assert implied is not None  # the fit had enough features
         log_sizes, covariance = implied
     samples = study.filtered.samples

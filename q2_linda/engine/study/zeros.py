@@ -30,16 +30,19 @@ class Preparation:
 
 
 def depth_p_values(model: Model, depths: np.ndarray) -> np.ndarray:
-    """Fit each row of log `depths` on the formula. Gives (rows, coefficients but the intercept)."""
-    log_depths = np.log2(depths)
-    log_depths -= log_depths.mean(axis=1, keepdims=True)
+    return coefficient_p_values(model, np.log2(depths))
+
+
+def coefficient_p_values(model: Model, logs: np.ndarray) -> np.ndarray:
+    """Fit each row of `logs` on the formula. Gives (rows, coefficients but the intercept)."""
+    logs = logs - logs.mean(axis=1, keepdims=True)
     weights = np.eye(model.basis.shape[1])[1:]
-    # Where the formula explains the depth exactly, there is no noise to test against: a
+    # Where the formula explains a row exactly, there is no noise to test against: a
     # coefficient is certain if it is not zero, as none is in a rarefied table.
-    effects = log_depths @ model.basis @ model.to_coefficients[1:].T
+    effects = logs @ model.basis @ model.to_coefficients[1:].T
     exact = np.abs(effects) * np.ptp(model.matrix[:, 1:], axis=0) > 1e-8
     p_values = np.where(exact, SMALLEST_P, 1.0)
-    responses = ClrTable.from_dense(log_depths)
+    responses = ClrTable.from_dense(logs)
     # Least squares stands in where a mixed fit fails, as it does if each subject has one depth.
     with using_executor(None):  # it is for blocks of features
         attempts = [fit_least_squares(responses, model.basis, model.to_coefficients)]

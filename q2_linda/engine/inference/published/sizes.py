@@ -11,18 +11,20 @@ from q2_linda.engine.fitting.least_squares import fit_least_squares
 from q2_linda.engine.inference.published.mode import bandwidth, find_mode
 from q2_linda.engine.limits import MIN_FEATURES
 from q2_linda.engine.study.prepare import Study
-from q2_linda.engine.study.zeros import zero_rule
+from q2_linda.engine.study.zeros import depth_p_values, zero_rule
 
 # A flat peak has next to no curvature. This bounds what that does to the variance.
 _LEAST_CURVATURE = 0.3
 
 
-def implied_sizes(study: Study, rule: str) -> tuple[np.ndarray, np.ndarray] | None:
-    """`Fitted.log_sizes` and `size_covariance` under a rule for zeros; None for too few features.
+def implied_sizes(study: Study) -> tuple[np.ndarray, np.ndarray] | None:
+    """`Fitted.log_sizes` and `size_covariance` by the published method; None for too few features.
 
     Random terms hardly move a mode, so least squares stands in for a second mixed fit.
     """
     table, model = study.filtered, study.model
+    unscaled = replace(study, log_sizes=None, options=replace(study.options, inference="published"))
+    rule = zero_rule(unscaled, depth_p_values(model, table.depths[None])[0])[0]
     logs = log_transform(table.values, table.depths, rule, study.options.pseudocount)
     clr = centre(logs)
     estimates = fit_least_squares(clr, model.basis, model.to_coefficients).fit.estimates
@@ -47,10 +49,8 @@ def _influence(estimates: np.ndarray, mode: float) -> np.ndarray:
     return weights * (estimates - mode) / curvature
 
 
-def mode_gap(study: Study, depth_p: np.ndarray) -> np.ndarray | None:
+def mode_gap(study: Study) -> np.ndarray | None:
     """For each coefficient, how much higher the mode would put effects than the known scale."""
-    unscaled = replace(study, log_sizes=None, options=replace(study.options, inference="published"))
-    implied = implied_sizes(unscaled, zero_rule(unscaled, depth_p)[0])
-    if implied is None:
+    if (implied := implied_sizes(study)) is None:
         return None
     return study.model.to_coefficients @ ((study.log_sizes - implied[0]) @ study.model.basis)
