@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.errors import LindaError
+from q2_linda.engine.errors import Caveat, LindaError
 from q2_linda.engine.fitting.stored import Fit
 from q2_linda.engine.progress import step
 from q2_linda.engine.results.result import LindaResult
@@ -60,6 +60,12 @@ def load_table(folder: str | os.PathLike[str], name: str) -> pd.DataFrame:
         if name == "presence" and name not in saved.model["layout"]["tables"]:
             raise LindaError("These results have no presence table. Run check on them first.")
         return saved.table(saved.model, name)
+
+
+def load_warnings(folder: str | os.PathLike[str]) -> tuple[Caveat, ...]:
+    """Read only the caveats."""
+    with _opened(folder) as saved:
+        return tuple(Caveat(**caveat) for caveat in saved.model["warnings"])
 
 
 def _write_result(result: LindaResult, folder: Path, prefix: str) -> dict[str, Any]:
