@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 from qiime2.metadata.base import is_id_header
 
+from q2_linda.engine import verdicts
 from q2_linda.engine.errors import LindaError, listing
 
 _COEFFICIENT_PREFIXES = {
@@ -20,20 +21,52 @@ _COEFFICIENT_PREFIXES = {
     "q_value_overall": "q_overall",
 }
 _GLOBAL_PREFIXES = {"p_value": "global_p", "q_value": "global_q"}
+_VERDICT_PREFIXES = {name: name for name in verdicts.COLUMNS}
+_PRESENCE_PREFIXES = {
+    "log2_odds_ratio": "presence_log2_odds_ratio",
+    "se": "presence_se",
+    "ci_lower": "presence_ci_lower",
+    "ci_upper": "presence_ci_upper",
+    "p_value": "presence_p",
+    "q_value": "presence_q",
+}
 #: SQLite, which evaluates `--p-where`, takes 2,000 columns. One is the ID.
 _MOST_COLUMNS = 1999
 
 Column = tuple[str, pd.Series]
 
 
-def statistics_by_feature(coefficients: pd.DataFrame, global_tests: pd.DataFrame) -> pd.DataFrame:
-    """Columns such as `log2fc_body-site::gut` and `q_body-site::gut`, for the tested features."""
-    joint = list(_columns(global_tests, "term", _GLOBAL_PREFIXES))
-    columns = [*_columns(coefficients, "coefficient", _COEFFICIENT_PREFIXES), *joint]
+def statistics_by_feature(
+    coefficients: pd.DataFrame, global_tests: pd.DataFrame, presence: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Columns such as `log2fc_body-site::gut` and `q_body-site::gut`, for the tested features.
+
+    If they would be too many, the details give way, and what `check` added never displaces a
+    column that the unchecked result has.
+    """
+    others = list(_columns(global_tests, "term", _GLOBAL_PREFIXES))
+    if "rank" in coefficients:
+        others.append(("rank", coefficients.groupby("feature_id", sort=False)["rank"].first()))
+    columns = [*_columns(coefficients, "coefficient", _COEFFICIENT_PREFIXES), *others]
     if len(columns) > _MOST_COLUMNS:
         essential = {"log2fc": "log2fc", "q_value": "q"}
-        columns = [*_columns(coefficients, "coefficient", essential), *joint]
+        columns = [*_columns(coefficients, "coefficient", essential), *others]
+    if presence is not None:
+        choices = _checked_columns(coefficients, presence)
+        columns += next((c for c in choices if len(columns) + len(c) <= _MOST_COLUMNS), [])
     return _assemble(columns)
+
+
+def _checked_columns(coefficients: pd.DataFrame, presence: pd.DataFrame) -> Iterator[list[Column]]:
+    """What `check` adds, and then ever less of it."""
+    keys = ["feature_id", "coefficient"]
+    # Metadata has no empty text. Every coefficient gets presence columns, even if they are empty.
+    doubts = coefficients["doubts"].astype(object)
+    table = coefficients[[*keys, *verdicts.COLUMNS]].assign(doubts=doubts.where(doubts != ""))
+    table = table.merge(presence[[*keys, *_PRESENCE_PREFIXES]], "left", keys)
+    prefixes = {**_VERDICT_PREFIXES, **_PRESENCE_PREFIXES}
+    for kept in (prefixes, ["support", "doubts", "log2_odds_ratio", "q_value"], ["support"]):
+        yield list(_columns(table, "coefficient", {name: prefixes[name] for name in kept}))
 
 
 def effects_by_feature(coefficients: pd.DataFrame) -> pd.DataFrame:

@@ -32,7 +32,9 @@ def to_metadata(folder: LinDADifferentialsDirectoryFormat) -> qiime2.Metadata:
     from q2_linda.storage import load_table
 
     global_tests = load_table(str(folder), "global_tests")
-    return qiime2.Metadata(statistics_by_feature(to_coefficients(folder), global_tests))
+    coefficients = to_coefficients(folder)
+    presence = load_table(str(folder), "presence") if "support" in coefficients else None
+    return qiime2.Metadata(statistics_by_feature(coefficients, global_tests, presence))
 
 
 TRANSFORMERS = (from_result, to_result, to_coefficients, to_metadata)
