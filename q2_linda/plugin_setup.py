@@ -7,7 +7,7 @@ from q2_types.feature_table import FeatureTable, Frequency, RelativeFrequency
 from qiime2.plugin import Citations, Plugin, Visualization
 
 from q2_linda import __version__
-from q2_linda.plugin import actions, examples, formats, parameters
+from q2_linda.plugin import actions, examples, formats, ordering, parameters
 from q2_linda.plugin.transformers import TRANSFORMERS
 
 # A build copies the file into the package. In a checkout it is at the top level.
@@ -56,13 +56,27 @@ TABLE = (
 )
 # Galaxy's form has no help beside a list of choices, so the tool's own help explains them.
 CHOICES = (
+    "\n\nMost analyses need only the table, the metadata, a formula and reference_levels. Then "
+    "consider rank, to test genera or another rank; focus, to report only some terms; inference; "
+    "and total_load or reference_features, if you measured totals or added spike-ins."
     "\n\nzero_handling replaces zero counts by adding a pseudocount, or by imputation in "
     "proportion to depth; adaptive imputes when depth is tied to the formula's columns. inference "
     "is as published, or calibrated for stricter control of false discoveries. data_type auto "
     "takes whole numbers for counts. p_adjust_method BH and BY control the false discovery rate; "
-    "holm, hochberg, hommel and bonferroni control the chance of any false discovery."
+    "holm, hochberg, hommel and bonferroni control the chance of any false discovery. reading "
+    "auto takes the totals of a HUMAnN table and one rank of a MetaPhlAn or Kraken table; parts "
+    "takes HUMAnN's rows for each species, and literal takes every row as it stands."
 )
-TAXONOMY = "Taxonomy, to label the features in the report by name."
+TAXONOMY = "Taxonomy, to label the features in the report by name, and to sum them for rank."
+ANY_RESULTS = "The results of fit, differential-abundance, contrast or check."
+ORIGINAL_INPUTS = {
+    "inputs": {"differentials": Results, "table": Table, "taxonomy": FeatureData[Taxonomy]},
+    "input_descriptions": {
+        "differentials": ANY_RESULTS,
+        "table": "The feature table that the model was fitted to.",
+        "taxonomy": "The taxonomy that the model was fitted with. Needed only if it had a rank.",
+    },
+}
 RESULTS = (
     "Log2 fold changes, intervals, p-values and q-values for each feature, with the fitted model. "
     "It can be used as feature metadata, for example to filter a table."
@@ -75,11 +89,12 @@ plugin.pipelines.register_function(
         "Start here. Tests whether each feature's abundance is associated with the metadata "
         "columns in the formula, and makes an interactive report with effect-size plots, volcano "
         "plots and diagnostics. Effects are log2 fold changes, corrected for compositional bias. "
-        "Read the warnings at the top of the report before using the results." + CHOICES
+        "Each discovery is checked, and called solid or fragile. Read the warnings at the top of "
+        "the report before using the results." + CHOICES
     ),
     inputs={"table": Table, "taxonomy": FeatureData[Taxonomy]},
     input_descriptions={"table": TABLE, "taxonomy": TAXONOMY},
-    **parameters.registration(parameters.FIT),
+    **parameters.registration(parameters.DIFFERENTIAL_ABUNDANCE),
     outputs=[("differentials", Results), ("visualization", Visualization)],
     output_descriptions={"differentials": RESULTS, "visualization": "The report."},
     examples={
@@ -92,29 +107,54 @@ plugin.methods.register_function(
     function=actions.fit,
     name="Test for differential abundance with LinDA",
     description=(
-        "Runs the same analysis as differential-abundance, without the report. Warnings about the "
-        "data are stored in the result: use visualize to read them." + CHOICES
+        "Runs the same analysis as differential-abundance, without check or the report. Warnings "
+        "about the data are stored in the result: use visualize to read them." + CHOICES
     ),
-    inputs={"table": Table},
-    input_descriptions={"table": TABLE},
+    inputs={"table": Table, "taxonomy": FeatureData[Taxonomy]},
+    input_descriptions={
+        "table": TABLE,
+        "taxonomy": "Taxonomy, to sum the features for rank. Not needed if their IDs are lineages.",
+    },
     **parameters.registration(parameters.FIT),
     outputs=[("differentials", Results)],
     output_descriptions={"differentials": RESULTS},
-    examples={"mixed_model": examples.fit_mixed_model},
+    examples={"mixed_model": examples.fit_mixed_model, "genera": examples.fit_genera},
+)
+
+plugin.methods.register_function(
+    function=actions.check,
+    name="Say which LinDA discoveries to believe, and test presence",
+    description=(
+        "Calls each result solid or fragile, and says why. A solid one survives calibrated "
+        "inference, other ways of replacing zeros, and the loss of its most influential sample or "
+        "subject, and its direction agrees with the raw data. Also tests whether each feature is "
+        "detected more often, allowing for sequencing depth. No existing number changes. "
+        "differential-abundance does this for you; run it yourself after fit or contrast."
+    ),
+    **ORIGINAL_INPUTS,
+    **parameters.registration(parameters.CHECK),
+    outputs=[("checked", Results)],
+    output_descriptions={
+        "checked": "The same results, with a verdict on each row and the tests of presence."
+    },
+    examples={"verdicts": examples.verdicts},
 )
 
 plugin.visualizers.register_function(
     function=actions.visualize,
     name="Make a report of LinDA results",
     description=(
-        "Shows the results of fit, differential-abundance or contrast as an interactive report, "
-        "with effect-size plots, volcano plots, a searchable table, diagnostics, and figures to "
-        "download."
+        "Shows any results of this plugin as an interactive report, with effect-size plots, "
+        "volcano plots, a searchable table, diagnostics, and figures to download. Checked results "
+        "also get their verdicts and their tests of presence."
     ),
     inputs={"differentials": Results, "taxonomy": FeatureData[Taxonomy], "table": Table},
     input_descriptions={
-        "differentials": "The results of fit, differential-abundance or contrast.",
-        "taxonomy": TAXONOMY,
+        "differentials": ANY_RESULTS,
+        "taxonomy": (
+            "Taxonomy, to label the features by name. If the fit summed features with a taxonomy, "
+            "give the same one."
+        ),
         "table": (
             "The feature table that the model was fitted to. With the metadata, it adds plots of "
             "the top features' abundances."
@@ -130,7 +170,8 @@ plugin.methods.register_function(
     description=(
         "Compares every pair of groups in a column (kind pairwise), or tests for a steady rise or "
         "fall along them (kind trend), overall or within each level of another column. It uses "
-        "the stored model, so the table is not needed. Use visualize to see the comparisons."
+        "the stored model, so the table is not needed. Use check to get verdicts on the "
+        "comparisons, and visualize to see them."
     ),
     inputs={"differentials": Results},
     input_descriptions={"differentials": "The results of fit or differential-abundance."},
@@ -149,18 +190,45 @@ plugin.methods.register_function(
 )
 
 plugin.methods.register_function(
+    function=actions.corrected_abundances,
+    name="Make a table of bias-corrected abundances",
+    description=(
+        "Gives the abundance of every tested feature on the scale of the effects, for heatmaps, "
+        "ordinations and plots over time. The values are not logs and not reads: zeros are "
+        "replaced, so do not rarefy the table or count the features seen in it. The correction "
+        "depends on the formula, so never train or test a classifier of one of the formula's "
+        "columns on this table."
+    ),
+    **ORIGINAL_INPUTS,
+    **parameters.registration(parameters.CORRECTED_ABUNDANCES),
+    outputs=[("corrected_table", FeatureTable[Frequency])],
+    output_descriptions={
+        "corrected_table": (
+            "A positive value for each tested feature in each sample used: in the units of "
+            "total_load, as a ratio to reference_features, or else relative to the typical feature."
+        )
+    },
+    examples={"for_a_heatmap": examples.for_a_heatmap},
+)
+
+plugin.methods.register_function(
     function=actions.to_differential,
     name="Convert LinDA results for Qurro",
     description=(
         "Keeps only the bias-corrected log2 fold changes, as the general type of differentials "
-        "that Qurro and other plugins read."
+        "that Qurro and other plugins read. That type holds only numbers: for the q-values and "
+        "verdicts, give Qurro the results themselves as feature metadata."
     ),
     inputs={"differentials": Results},
-    input_descriptions={"differentials": "The results of fit, differential-abundance or contrast."},
-    parameters={},
+    input_descriptions={"differentials": ANY_RESULTS},
+    **parameters.registration(parameters.TO_DIFFERENTIAL),
     outputs=[("differential", FeatureData[Differential])],
     output_descriptions={
         "differential": "A column of log2 fold changes for each coefficient or comparison."
     },
     examples={"ranks_for_qurro": examples.ranks_for_qurro},
 )
+
+for action in plugin.actions.values():
+    ordering.order_form(action)
+    ordering.allow_recycling(action)

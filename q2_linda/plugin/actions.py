@@ -1,35 +1,64 @@
 """The actions. QIIME 2 reads each one's defaults and view types from its signature."""
 
+from functools import partial
 from typing import Any, Optional
 
 import biom
 import pandas as pd
 import qiime2
 
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.errors import LindaError, listing, quote
+from q2_linda.engine.results.result import LindaResult, announce
 from q2_linda.plugin.feature_metadata import effects_by_feature
-from q2_linda.plugin.notices import caveats_shown
+from q2_linda.plugin.notices import caveats_shown, caveats_withheld, stored_caveats
 from q2_linda.plugin.signatures import with_options
 
 
 @with_options
-def fit(table: biom.Table, metadata: qiime2.Metadata, formula: str, **options: Any) -> LindaResult:
+def fit(
+    table: biom.Table,
+    metadata: qiime2.Metadata,
+    formula: str,
+    *,
+    taxonomy: pd.Series = None,
+    **options: Any,
+) -> LindaResult:
     from q2_linda import linda
 
     with caveats_shown():
-        return linda(table, metadata.to_dataframe(), formula, **options)
+        return linda(table, metadata.to_dataframe(), formula, taxonomy=taxonomy, **options)
 
 
 # QIIME 2 2024.10 and earlier refuse a pipeline that has annotations.
 @with_options
 def differential_abundance(  # type: ignore[no-untyped-def]
-    ctx, table, metadata, formula, taxonomy=None, **options
+    ctx, table, metadata, formula, taxonomy=None, *, check=True, **options
 ):
-    (differentials,) = ctx.get_action("linda", "fit")(table, metadata, formula, **options)
-    (visualization,) = ctx.get_action("linda", "visualize")(
-        differentials, taxonomy=taxonomy, table=table, metadata=metadata, alpha=options["alpha"]
+    step = partial(ctx.get_action, "linda")
+    study = {"table": table, "metadata": metadata}
+    # Without a rank the taxonomy only labels the report, and is no part of the results.
+    lineages = taxonomy if options["rank"] else None
+    with caveats_withheld():
+        (differentials,) = step("fit")(**study, formula=formula, taxonomy=lineages, **options)
+        if check:
+            (differentials,) = step("check")(differentials, **study, taxonomy=lineages)
+        caveats = stored_caveats(differentials)
+    with caveats_shown():
+        announce(caveats)
+    (visualization,) = step("visualize")(
+        differentials, **study, taxonomy=taxonomy, alpha=options["alpha"]
     )
     return differentials, visualization
+
+
+def check(
+    differentials: LindaResult,
+    table: biom.Table,
+    metadata: qiime2.Metadata,
+    taxonomy: pd.Series = None,
+) -> LindaResult:
+    with caveats_shown():
+        return differentials.check(table, metadata.to_dataframe(), taxonomy)
 
 
 def visualize(
@@ -66,5 +95,34 @@ def contrast(
         return differentials.contrast(column, kind, within or None, order)
 
 
-def to_differential(differentials: pd.DataFrame) -> pd.DataFrame:
+def corrected_abundances(
+    differentials: LindaResult,
+    table: biom.Table,
+    metadata: qiime2.Metadata,
+    taxonomy: pd.Series = None,
+    rank: Optional[str] = None,
+) -> pd.DataFrame:
+    # Other plugins would count each read once for every rank of a stacked table.
+    chosen = _chosen_rank(rank, differentials.coefficients)
+    parts = differentials.parts
+    result = parts[chosen or list(parts)[-1]] if parts else differentials
+    # They also take logs and shares of a table, so it cannot hold logs itself.
+    return 2.0 ** result.corrected_abundances(table, metadata.to_dataframe(), taxonomy)
+
+
+def to_differential(differentials: pd.DataFrame, rank: Optional[str] = None) -> pd.DataFrame:
+    if chosen := _chosen_rank(rank, differentials):
+        differentials = differentials[differentials["rank"] == chosen]
     return effects_by_feature(differentials)
+
+
+def _chosen_rank(rank: Optional[str], coefficients: pd.DataFrame) -> str:
+    """One of the ranks that were tested, or "" if none was asked for."""
+    chosen = (rank or "").strip().lower()
+    tested = list(coefficients["rank"].unique()) if "rank" in coefficients else []
+    if chosen and chosen not in tested:
+        cure = f"Choose from {listing(tested, 10)}" if tested else "Leave rank out"
+        raise LindaError(
+            f"These results have no rank {quote(rank)}. {cure}, or fit again with that rank."
+        )
+    return chosen

@@ -62,9 +62,9 @@ def _run(use: Usage, action: str, outputs: dict[str, str], **inputs: Any) -> Any
     )
 
 
-def _expect_coefficient(output: Any, pattern: str) -> None:
+def _expect_coefficient(output: Any, pattern: str, feature: str = r"ASV\d+") -> None:
     output.assert_output_type(_DIFFERENTIALS)
-    output.assert_has_line_matching("coefficients.tsv", rf"^ASV\d+\t{pattern}\t.*$")
+    output.assert_has_line_matching("coefficients.tsv", rf"^{feature}\t{pattern}\t.*$")
 
 
 def _analyse(use: Usage, table: Any, **model: Any) -> None:
@@ -104,6 +104,49 @@ def fit_mixed_model(use: Usage) -> None:
         **_MIXED,
     )
     _expect_coefficient(differentials, "treatment::high-dose . visit::week8")
+
+
+def fit_genera(use: Usage) -> None:
+    _explain(use, "Sum the features of each genus, and report treatment but not age or sex.")
+    (differentials,) = _run(
+        use,
+        "fit",
+        {"differentials": "differentials"},
+        table=use.init_artifact("table", _last_visit_table),
+        taxonomy=use.init_artifact("taxonomy", _taxonomy),
+        metadata=use.init_metadata("metadata", _metadata),
+        formula="treatment + age + sex",
+        reference_levels=["treatment::placebo"],
+        rank="genus",
+        focus=["treatment"],
+    )
+    _expect_coefficient(
+        differentials, "treatment::high-dose", feature="k__Bacteria.*g__Simulated1a"
+    )
+
+
+def _run_on_original_inputs(use: Usage, action: str, outputs: dict[str, str]) -> Any:
+    return _run(
+        use,
+        action,
+        outputs,
+        differentials=use.init_artifact("differentials", _differentials),
+        table=use.init_artifact("table", _table),
+        metadata=use.init_metadata("metadata", _metadata),
+    )
+
+
+def verdicts(use: Usage) -> None:
+    _explain(use, "Check the results of fit against the table and metadata that they came from.")
+    (checked,) = _run_on_original_inputs(use, "check", {"checked": "checked"})
+    _expect_coefficient(checked, r"treatment::high-dose\t.*\tsolid")
+
+
+def for_a_heatmap(use: Usage) -> None:
+    _explain(use, "Remove the compositional bias from the table, to plot it with other plugins.")
+    outputs = {"corrected_table": "corrected_table"}
+    (table,) = _run_on_original_inputs(use, "corrected_abundances", outputs)
+    table.assert_output_type("FeatureTable[Frequency]")
 
 
 def stricter_report(use: Usage) -> None:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import qiime2.core.exceptions
 
-from q2_linda.engine.errors import LindaWarning
+from q2_linda.engine.errors import Caveat, LindaWarning
+from q2_linda.plugin.formats import LinDADifferentialsDirectoryFormat
 
 
 @contextmanager
@@ -29,3 +31,18 @@ def caveats_shown() -> Iterator[None]:
     for warning in caught:
         category = both if issubclass(warning.category, LindaWarning) else warning.category
         warnings.warn_explicit(str(warning.message), category, warning.filename, warning.lineno)
+
+
+@contextmanager
+def caveats_withheld() -> Iterator[None]:
+    """For a pipeline's steps, whose warnings are lost if they run elsewhere or are recycled."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LindaWarning)
+        yield
+
+
+def stored_caveats(differentials: Any) -> tuple[Caveat, ...]:
+    """The caveats that an artifact holds. In a parallel pipeline, this waits for it."""
+    from q2_linda.storage.folder import load_warnings
+
+    return load_warnings(str(differentials.view(LinDADifferentialsDirectoryFormat)))

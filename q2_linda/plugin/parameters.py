@@ -47,7 +47,28 @@ FIT = {
         "factor(dose) to treat numbers as groups, and put backticks around an unusual name.",
     ),
     **{name: Parameter(_qiime_type(option.kind), option.help) for name, option in DECLARED.items()},
+    "rank": Parameter(Str | Int % Range(1, None), DECLARED["rank"].help),
 }
+
+DIFFERENTIAL_ABUNDANCE = {
+    **FIT,
+    "check": Parameter(
+        Bool,
+        "Give each discovery a verdict, solid or fragile, and test presence as well as abundance. "
+        "No other number changes. Turn this off only to save time on a very large table.",
+    ),
+}
+
+CHECK = {"metadata": Parameter(Metadata, "The sample metadata that the model was fitted to.")}
+
+_ONE_RANK = "For results that hold every rank, the name of the one to keep, such as genus."
+
+CORRECTED_ABUNDANCES = {
+    **CHECK,
+    "rank": Parameter(Str, f"{_ONE_RANK} If not given, the finest is kept."),
+}
+
+TO_DIFFERENTIAL = {"rank": Parameter(Str, f"{_ONE_RANK} If not given, all are kept.")}
 
 VISUALIZE = {
     "metadata": Parameter(

@@ -14,12 +14,19 @@ from decorator import FunctionMaker
 
 from q2_linda.engine.options import DECLARED
 
+# An action's keyword-only parameters go here among the options. At the end, each new option would
+# move them, and callers may give them by position.
+_AFTER = "threads"
+
 
 def with_options(action: Callable[..., Any]) -> Callable[..., Any]:
     """Replace the action's `**options` by a parameter for each option."""
     own = inspect.getfullargspec(action)
-    names = [*own.args, *DECLARED]
-    defaults = {name: None if o.default == () else o.default for name, o in DECLARED.items()}
+    options = [(name, None if o.default == () else o.default) for name, o in DECLARED.items()]
+    place = list(DECLARED).index(_AFTER) + 1
+    options[place:place] = (own.kwonlydefaults or {}).items()
+    defaults = dict(options)
+    names = [*own.args, *defaults]
     derived = FunctionMaker.create(
         f"{action.__name__}({', '.join(names)})",
         f"return action({', '.join(f'{name}={name}' for name in names)})",

@@ -59,8 +59,19 @@ def trial(qiime2, plugin, study):
 
 
 @pytest.fixture(scope="session")
+def taxonomy(qiime2, plugin, study):
+    lineages = study.taxonomy.rename_axis("Feature ID")
+    return qiime2.Artifact.import_data("FeatureData[Taxonomy]", lineages)
+
+
+@pytest.fixture(scope="session")
 def differentials(actions, trial):
     return actions["fit"](**trial).differentials
+
+
+@pytest.fixture(scope="session")
+def every_rank(actions, trial, taxonomy):
+    return actions["fit"](**trial, taxonomy=taxonomy, rank="all").differentials
 
 
 @pytest.fixture(scope="session")

@@ -1,18 +1,16 @@
 """The actions give what the engine gives, and record how."""
 
 import dataclasses
-import warnings
 import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
 import qiime2
-import qiime2.core.exceptions
 import yaml
 from pandas.testing import assert_frame_equal
 
-from q2_linda import LindaError, LindaResult, LindaWarning, linda
+from q2_linda import LindaError, LindaResult, linda
 from q2_linda.engine.options import Options
 
 CHANGED = {
@@ -31,7 +29,13 @@ CHANGED = {
     "p_adjust_method": "holm",
     "alpha": 0.2,
     "threads": 2,
+    "total_load": "age",
+    "rank": "genus",
+    "focus": ["treatment"],
+    "reading": "literal",
 }
+# The two scales exclude each other.
+ON_REFERENCES = {"total_load": None, "reference_features": ["ASV001", "ASV002"], "rank": None}
 
 
 def archive(result, folder):
@@ -54,25 +58,69 @@ def recorded_parameters(zipped):
     }
 
 
-def test_every_option_reaches_the_engine_and_the_provenance(actions, trial, study, tmp_path):
-    defaults = dataclasses.asdict(Options())
-    assert [name for name in defaults if CHANGED[name] == defaults[name]] == []
+@pytest.mark.parametrize("scale", [{"reference_features": None}, ON_REFERENCES])
+def test_every_option_reaches_the_engine_and_the_provenance(
+    actions, trial, study, taxonomy, tmp_path, scale
+):
+    defaults, options = dataclasses.asdict(Options()), {**CHANGED, **scale}
+    changed = {**ON_REFERENCES, **CHANGED}
+    assert [name for name in defaults if changed[name] == defaults[name]] == []
     formula = "treatment + visit"
-    outputs = actions["differential_abundance"](**{**trial, **CHANGED, "formula": formula})
+    outputs = actions["differential_abundance"](
+        **{**trial, **options, "formula": formula}, taxonomy=taxonomy
+    )
 
     ours = outputs.differentials.view(LindaResult)
-    direct = linda(study.table, study.metadata, formula, **CHANGED)
+    direct = linda(study.table, study.metadata, formula, taxonomy=study.taxonomy, **options)
+    direct = direct.check(study.table, study.metadata, study.taxonomy)
     assert ours.options == direct.options
     assert_frame_equal(ours.coefficients, direct.coefficients, rtol=1e-9, atol=1e-12)
+    assert_frame_equal(ours.presence, direct.presence, rtol=1e-9, atol=1e-12)
 
     for output in outputs:
         zipped = archive(output, tmp_path)
         assert b"s13059-022-02655-5" in zipped.read(f"{output.uuid}/provenance/citations.bib")
-        for action in ("differential_abundance", "fit"):
-            recorded = recorded_parameters(zipped)[action]
+        steps = recorded_parameters(zipped)
+        assert steps["differential_abundance"].pop("check") == "true"
+        assert steps["check"] == {"metadata": "metadata.tsv"}
+        for recorded in (steps["differential_abundance"], steps["fit"]):
             assert recorded.pop("metadata") == "metadata.tsv"
             assert recorded.pop("formula") == formula
-            assert {name: yaml.safe_load(str(value)) for name, value in recorded.items()} == CHANGED
+            assert {name: yaml.safe_load(str(value)) for name, value in recorded.items()} == options
+
+
+def test_check_can_be_turned_off_and_run_later(actions, trial, differentials):
+    plain = actions["differential_abundance"](**trial, check=False).differentials
+    assert plain.view(LindaResult).presence is None
+    assert_frame_equal(plain.view(pd.DataFrame), differentials.view(pd.DataFrame))
+
+    (checked,) = actions["check"](plain, trial["table"], trial["metadata"])
+    assert checked.type == plain.type
+    rows = checked.view(pd.DataFrame)
+    assert set(rows["support"]) == {"solid", "fragile"}
+    unchanged = rows.drop(columns=["support", "doubts", "scale_margin"])
+    assert_frame_equal(unchanged, plain.view(pd.DataFrame), check_exact=True)
+
+
+def test_check_refuses_another_table(actions, trial, study, differentials):
+    halved = qiime2.Artifact.import_data("FeatureTable[Frequency]", study.table // 2)
+    with pytest.raises(LindaError, match="not the one"):
+        actions["check"](differentials, halved, trial["metadata"])
+
+
+@pytest.mark.parametrize("rank", ["genus", 6, "6"])
+def test_a_rank_equals_taxa_collapse_and_then_fit(actions, neighbour, trial, taxonomy, rank):
+    (collapsed,) = neighbour("taxa")["collapse"](trial["table"], taxonomy, 6)
+    expected = actions["fit"](**{**trial, "table": collapsed}).differentials.view(LindaResult)
+    ours = actions["fit"](**trial, taxonomy=taxonomy, rank=rank).differentials.view(LindaResult)
+    assert len(ours.tested_features) == 40
+    for table, key in [("coefficients", "coefficient"), ("global_tests", "term")]:
+        found, wanted = (
+            getattr(result, table).set_index([key, "feature_id"]).sort_index()
+            for result in (ours, expected)
+        )
+        assert set(found.pop("rank")) == {"genus"}
+        assert_frame_equal(found, wanted, rtol=1e-6, atol=1e-9)
 
 
 def test_a_table_of_proportions(actions, trial, study):
@@ -108,7 +156,7 @@ def test_a_blank_form_field_means_not_given(actions, differentials):
     assert_frame_equal(blank.view(pd.DataFrame), omitted.view(pd.DataFrame))
 
 
-def test_visualize_passes_everything_to_the_report(actions, trial, study, monkeypatch):
+def test_visualize_passes_everything_to_the_report(actions, trial, study, taxonomy, monkeypatch):
     import q2_linda.report
 
     seen = {}
@@ -121,17 +169,16 @@ def test_visualize_passes_everything_to_the_report(actions, trial, study, monkey
     monkeypatch.setattr(q2_linda.report, "write_report", spy)
     (fitted,) = actions["fit"](**{**trial, "formula": "treatment"})
     (comparisons,) = actions["contrast"](fitted, "treatment")
-    lineages = study.taxonomy.rename_axis("Feature ID")
     (visualization,) = actions["visualize"](
         comparisons,
-        taxonomy=qiime2.Artifact.import_data("FeatureData[Taxonomy]", lineages),
+        taxonomy=taxonomy,
         table=trial["table"],
         metadata=trial["metadata"],
         alpha=0.2,
         log2fc_threshold=1.5,
     )
     assert (seen["alpha"], seen["log2fc_threshold"]) == (0.2, 1.5)
-    assert seen["taxonomy"].to_dict() == lineages.to_dict()
+    assert seen["taxonomy"].to_dict() == study.taxonomy.to_dict()
     assert seen["table"].sum() == study.table.to_numpy().sum()
     assert list(seen["metadata"]) == list(study.metadata)
     with open(visualization.get_index_paths(relative=False)["html"], encoding="utf-8") as page:
@@ -154,16 +201,3 @@ def test_refused_input_keeps_its_message(actions, trial, differentials):
         actions["differential_abundance"](**{**trial, "formula": "treatmnt"})
     with pytest.raises(LindaError, match="no interaction"):
         actions["contrast"](differentials, "treatment", within="sex")
-
-
-def test_caveats_are_raised_in_the_kind_that_the_cli_shows(actions, trial):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        (fitted,) = actions["fit"](**trial, min_depth=12000)
-        (pairs,) = actions["contrast"](fitted, "treatment")
-    stored = [c.message for c in pairs.view(LindaResult).warnings if not c.is_note]
-    assert any("Left out" in text for text in stored) and any("average" in text for text in stored)
-    raised = [warning for warning in caught if issubclass(warning.category, LindaWarning)]
-    assert set(stored) <= {str(warning.message) for warning in raised}
-    shown = getattr(qiime2.core.exceptions, "RachisWarning", UserWarning)
-    assert all(issubclass(warning.category, shown) for warning in raised)

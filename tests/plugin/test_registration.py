@@ -19,8 +19,10 @@ def test_the_promised_actions(plugin):
     assert {id_: (a.type, *a.signature.outputs) for id_, a in plugin.actions.items()} == {
         "differential_abundance": ("pipeline", "differentials", "visualization"),
         "fit": ("method", "differentials"),
+        "check": ("method", "checked"),
         "visualize": ("visualizer", "visualization"),
         "contrast": ("method", "comparisons"),
+        "corrected_abundances": ("method", "corrected_table"),
         "to_differential": ("method", "differential"),
     }
 
@@ -29,6 +31,7 @@ def test_the_promised_actions(plugin):
 def test_options_and_defaults_are_the_engines(actions, action):
     parameters = actions[action].signature.parameters
     defaults = {name: spec.default for name, spec in parameters.items() if spec.has_default()}
+    assert defaults.pop("check", True) is True
     declared = dataclasses.asdict(Options()).items()
     assert defaults == {name: None if value == () else value for name, value in declared}
     assert {**defaults, "taxonomy": None, "executor": None} == q2_linda.linda.__kwdefaults__
