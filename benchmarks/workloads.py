@@ -1,5 +1,7 @@
 """Seeded studies of any size for the speed benchmark."""
 
+import hashlib
+
 import biom
 import numpy as np
 import pandas as pd
@@ -16,7 +18,8 @@ MIXED_FORMULAS = {
 
 
 def as_biom(values, metadata):
-    features = [f"f{i}" for i in range(values.shape[0])]
+    """With IDs like those of DADA2's features."""
+    features = [hashlib.md5(b"%d" % i).hexdigest() for i in range(values.shape[0])]
     return biom.Table(sparse.csr_array(values, dtype=float), features, list(metadata.index))
 
 
@@ -59,13 +62,27 @@ def repeated_study(n_features, n_samples):
 
 
 def sparse_study(n_features, n_samples, density):
-    """A table too large to hold densely, with the same number of nonzero cells in each row."""
+    """A table too large to hold densely. Subjects carry features, so their variance is not zero.
+
+    A feature is seen in half the samples of its carriers, and one in twenty is four times as
+    abundant in the treated group.
+    """
     rng = np.random.default_rng(3)
-    per_row, stride = round(n_samples * density), round(1 / density)
-    indices = rng.integers(stride, size=(n_features, per_row), dtype=np.int32)
-    indices += np.arange(per_row, dtype=np.int32) * stride
-    data = rng.geometric(0.1, indices.size).astype(float)
-    starts = np.arange(n_features + 1) * per_row
-    values = sparse.csr_array((data, indices.ravel(), starts), (n_features, n_samples))
     metadata = repeated_design(n_samples, rng)
-    return as_biom(values, metadata), metadata
+    subject = pd.factorize(metadata["subject"])[0]
+    samples_of = sparse.csr_array((np.ones(n_samples), (subject, np.arange(n_samples))))
+    treated = (metadata["group"] == "treated").to_numpy()
+    pieces = []
+    for rows in np.array_split(np.arange(n_features), 1 + n_features * n_samples // 10**7):
+        carried = rng.random((len(rows), subject.max() + 1), dtype=np.float32) < 2 * density
+        means = sparse.csr_array(carried, dtype=float)
+        means.data = rng.lognormal(2, 1, means.nnz)
+        piece = means @ samples_of
+        raised = np.repeat(rows % 20 == 0, np.diff(piece.indptr)) & treated[piece.indices]
+        counts = 1 + rng.poisson(piece.data * (1 + 3 * raised) * rng.gamma(2, 0.5, piece.nnz))
+        piece.data = counts * (rng.random(piece.nnz) < 0.5).astype(float)
+        piece.eliminate_zeros()
+        piece.sort_indices()
+        indices, starts = piece.indices.astype(np.int32), piece.indptr.astype(np.int32)
+        pieces.append(sparse.csr_array((piece.data.copy(), indices, starts), piece.shape))
+    return as_biom(sparse.vstack(pieces, format="csr"), metadata), metadata

@@ -105,6 +105,8 @@ def test_extra_arrays_of_any_name_and_shape_come_back(result, tmp_path):
         "../group::a b": np.arange(24.0).reshape(2, 3, 4).T,
         "empty": np.zeros((3, 0, 2)),
         "special": as_computed([np.nan, np.inf, -np.inf, -0.0, 5e-324]),
+        "symmetric": np.arange(24.0).reshape(2, 4, 3, 1) * np.arange(24.0).reshape(2, 4, 1, 3),
+        "nearly": np.array([[[1.0, 0.0], [-0.0, 1.0]]]),
         "flags": np.array([True, False]),
         "counts": np.array([[2**62, -1]]),
     }

@@ -7,24 +7,29 @@ types, so that `001` or `NA` is never guessed to be anything but text.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.blocks import even_blocks
 from q2_linda.engine.errors import LindaError
+from q2_linda.storage import decimals
 
 _DTYPES: dict[str, Any] = {
     "float": np.float64,
     "integer": np.int64,
     "boolean": np.bool_,
-    "optional boolean": "boolean",
+    "optional boolean": object,
     "text": object,
 }
 _TYPE_OF_KIND = {"f": "float", "i": "integer", "u": "integer", "b": "boolean"}
-_CELLS_PER_BLOCK = 200_000
+_TRUTHS = {b"True": True, b"False": False}
+# This many numbers, and the arrays made from them, stay in the processor's cache.
+_CELLS_PER_BLOCK = 2**13
+_BYTES_PER_BLOCK = 2**23
 # Quotes also protect what other readers would trim, or take for the start of a comment.
 _NEEDS_QUOTES = re.compile(r'[\t\n\r"#\0]|^\s|\s$')
 
@@ -38,59 +43,68 @@ def write_table(path: Path, frame: pd.DataFrame) -> dict[str, Any]:
         else column.to_numpy(_DTYPES[types[name]])
         for name, column in frame.items()
     ]
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(_lines([map(_quote, types)]))
-        for block in _blocks(*frame.shape):
-            file.write(_lines(zip(*(_cells(column[block], nan="") for column in columns))))
+    # Every cell of a block is padded to the longest of its column.
+    texts = (column for column, type_ in zip(columns, types.values()) if type_ == "text")
+    longest = 1 + sum(max(map(len, column), default=0) for column in texts)
+    with path.open("wb") as file:
+        file.write(("\t".join(map(_quote, types)) + "\n").encode())
+        for rows in even_blocks(len(frame), min(_CELLS_PER_BLOCK, _BYTES_PER_BLOCK // longest)):
+            _write_lines(file, [column[rows] for column in columns])
     return {"columns": types}
 
 
 def read_table(path: Path, layout: dict[str, Any]) -> pd.DataFrame:
     """Read what `write_table` wrote, given the layout that it returned."""
     types = layout["columns"]
-    frame = pd.read_csv(
-        path,
-        sep="\t",
-        encoding="utf-8",
-        index_col=False,
-        # Python's float reads the digits, since pandas' own parser may be off in the last place.
-        dtype={name: object if t == "float" else _DTYPES[t] for name, t in types.items()},
-        keep_default_na=False,
-        na_values={name: [""] for name, type_ in types.items() if type_ != "text"},
-        skip_blank_lines=False,
-    )
-    frame = frame.reset_index(drop=True)  # pandas 1 gives an empty table another kind of index
-    # Through arrays, so that text gets the dtype that this pandas gives it in a fresh result.
-    return pd.DataFrame(
-        {
-            name: frame[name]
-            if type_ == "optional boolean"
-            else frame[name].to_numpy(_DTYPES[type_])
-            for name, type_ in types.items()
-        }
-    )
+    cells = _Cells(path)
+    starts, ends = (places.reshape(-1, len(types)) for places in (cells.starts, cells.ends))
+    if cells.values(starts[0], ends[0], "text").tolist() != list(types):
+        raise ValueError(f"{path.name} has other columns")
+    columns = {}
+    for i, (name, type_) in enumerate(types.items()):
+        values = cells.values(starts[1:, i], ends[1:, i], type_)
+        columns[name] = pd.array(values, "boolean") if type_ == "optional boolean" else values
+    return pd.DataFrame(columns)
 
 
 def write_array(path: Path, array: np.ndarray) -> dict[str, Any]:
-    """Write a line for each position on the first axis, with the other axes in C order."""
+    """Write a line for each position on the first axis, with the other axes in C order.
+
+    Of a stack of symmetric matrices, only the lower triangles are written.
+    """
     type_ = _TYPE_OF_KIND[array.dtype.kind]
-    with path.open("w", encoding="utf-8", newline="") as file:
-        if array.size:
-            rows = np.atleast_1d(np.asarray(array, _DTYPES[type_]))
-            width = array.size // len(rows)
-            for block in _blocks(len(rows), width):
-                cells = _cells(rows[block].ravel(), nan="nan")
-                file.write(_lines(zip(*[iter(cells)] * width)))
-    return {"shape": list(array.shape), "type": type_}
+    layout: dict[str, Any] = {"shape": list(array.shape), "type": type_}
+    rows = np.atleast_1d(np.asarray(array, _DTYPES[type_]))
+    if _is_symmetric(rows):
+        layout["symmetric"] = True
+        rows = rows[(..., *np.tril_indices(rows.shape[-1]))]
+    with path.open("wb") as file:
+        if rows.size:
+            width = rows.size // len(rows)
+            for block in even_blocks(len(rows), _CELLS_PER_BLOCK // width):
+                cells = _spell(rows[block].ravel(), nan="nan")
+                cells[:, -1] = ord("\t")
+                cells[width - 1 :: width, -1] = ord("\n")
+                file.write(cells.tobytes().translate(None, b"\0"))
+    return layout
 
 
 def read_array(path: Path, layout: dict[str, Any]) -> np.ndarray:
     """Read what `write_array` wrote, given the layout that it returned."""
-    parsers: dict[str, Any] = {"float": float, "integer": int, "boolean": b"True".__eq__}
-    with path.open("rb") as file:
-        cells = (cell for line in file for cell in line.split())
-        array = np.fromiter(map(parsers[layout["type"]], cells), _DTYPES[layout["type"]])
-    return array.reshape(layout["shape"])
+    cells, shape = _Cells(path), layout["shape"]
+    values = cells.values(cells.starts, cells.ends, layout["type"])
+    if not layout.get("symmetric"):
+        return values.reshape(shape)
+    rows, columns = np.tril_indices(shape[-1])
+    array = np.empty(shape, values.dtype)
+    array[..., rows, columns] = array[..., columns, rows] = values.reshape(*shape[:-2], len(rows))
+    return array
+
+
+def _is_symmetric(array: np.ndarray) -> bool:
+    if array.ndim < 3 or array.dtype != np.float64 or not array.size:
+        return False
+    return np.array_equal(array.view(np.int64), array.view(np.int64).swapaxes(-1, -2))
 
 
 def _column_type(column: pd.Series) -> str:
@@ -103,32 +117,66 @@ def _column_type(column: pd.Series) -> str:
     return "text"
 
 
-def _cells(values: np.ndarray, nan: str) -> list[str]:
-    """Spell a vector. Each distinct value is spelled once, since that is where the time goes."""
-    if values.dtype != np.float64:
-        items = values.tolist()
-        spelled = {item: _quote(str(item)) for item in set(items)}
-        return [spelled[item] for item in items]
-    # Comparing bits keeps -0.0 apart from 0.0. repr is the shortest text that reads back exactly.
-    codes, bits = pd.factorize(np.ascontiguousarray(values).view(np.int64))
-    distinct = bits.view(np.float64)
-    text = np.array(list(map(repr, distinct.tolist())), dtype=object)
-    text[np.isnan(distinct)] = nan
-    return text[codes].tolist()
+def _write_lines(file: IO[bytes], columns: Sequence[np.ndarray]) -> None:
+    cells = [_spell(column, nan="") for column in columns]
+    for column in cells:
+        column[:, -1] = ord("\n" if column is cells[-1] else "\t")
+    file.write(np.hstack(cells).tobytes().translate(None, b"\0"))
+
+
+def _spell(values: np.ndarray, nan: str) -> np.ndarray:
+    """A row of bytes for each value, padded with at least one NUL."""
+    if values.dtype == np.float64:
+        return decimals.spell(np.ascontiguousarray(values), nan)
+    items = values.tolist()
+    places = {item: place for place, item in enumerate(dict.fromkeys(items))}
+    texts = [_quote(str(item)).encode() for item in places]
+    table = np.array(texts, dtype=f"S{max(map(len, texts)) + 1}")
+    return table[list(map(places.__getitem__, items))].view(np.uint8).reshape(len(items), -1)
 
 
 def _quote(text: str) -> str:
-    if not _NEEDS_QUOTES.search(text):
+    if text.isalnum() or not _NEEDS_QUOTES.search(text):
         return text
     if "\0" in text:
         raise LindaError(f"The label {text!r} holds a NUL character. Rename it and run again.")
     return '"' + text.replace('"', '""') + '"'
 
 
-def _lines(rows: Iterable[Iterable[str]]) -> str:
-    return "\n".join(map("\t".join, rows)) + "\n"
+class _Cells:
+    """A file's bytes, and where each of its cells starts and ends."""
+
+    def __init__(self, path: Path) -> None:
+        self._bytes = bytes(decimals.MARGIN) + path.read_bytes()
+        self._text = text = np.frombuffer(self._bytes, np.uint8)
+        # Tab and line feed are the bytes 9 and 10.
+        ends = [
+            first + np.flatnonzero(text[first : first + _BYTES_PER_BLOCK] - np.uint8(9) < 2)
+            for first in range(0, len(text), _BYTES_PER_BLOCK)
+        ]
+        self.ends = np.concatenate(ends)
+        if b'"' in self._bytes:
+            quotes_before = np.searchsorted(np.flatnonzero(text == ord('"')), self.ends)
+            self.ends = self.ends[quotes_before % 2 == 0]
+        self.starts = np.append(decimals.MARGIN, self.ends + 1)[:-1]
+
+    def values(self, starts: np.ndarray, ends: np.ndarray, type_: str) -> np.ndarray:
+        values = np.empty(len(starts), _DTYPES[type_])
+        known: dict[bytes, Any] = {}
+        for block in even_blocks(len(starts), _CELLS_PER_BLOCK):
+            if type_ == "float":
+                values[block] = decimals.read(self._text, starts[block].copy(), ends[block].copy())
+                continue
+            spans = zip(starts[block].tolist(), ends[block].tolist())
+            cells = [self._bytes[start:end] for start, end in spans]
+            known.update({cell: _value(cell, type_) for cell in set(cells).difference(known)})
+            values[block] = list(map(known.__getitem__, cells))
+        return values
 
 
-def _blocks(n_rows: int, n_columns: int) -> list[slice]:
-    step = max(1, _CELLS_PER_BLOCK // n_columns)
-    return [slice(start, start + step) for start in range(0, n_rows, step)]
+def _value(cell: bytes, type_: str) -> Any:
+    if type_ == "text":
+        return (cell[1:-1].replace(b'""', b'"') if cell[:1] == b'"' else cell).decode()
+    if type_ == "integer":
+        return int(cell)
+    return None if type_ == "optional boolean" and not cell else _TRUTHS[cell]

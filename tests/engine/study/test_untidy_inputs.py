@@ -278,7 +278,7 @@ def test_a_feature_that_cannot_be_fitted_is_listed_and_left_out(clr, formula, re
 
 
 def test_a_fit_that_does_not_converge_is_listed_and_left_out(monkeypatch):
-    monkeypatch.setattr(search, "_MAX_STEPS", 2)
+    monkeypatch.setattr(search, "_MAX_STEPS", 1)
     result = linda(TABLE, METADATA, FORMULA)
     failed = result.features[~result.features["converged"].to_numpy(bool)]
     assert set(failed["reason"]) == {"a mixed fit that did not converge"}
