@@ -1,4 +1,4 @@
-"""The taxonomic tree of a comparison's effects. `assets/figures-tree.js` is the page's copy."""
+"""The taxonomic tree of a comparison's effects. `assets/redraw_tree.js` is the page's copy."""
 
 from __future__ import annotations
 
@@ -81,7 +81,8 @@ def tree_plot(
     layout = _lay_out(clades, children, named, findings, tests)
 
     drawing = Drawing("Taxonomic tree", style.PAGE_WIDTH)
-    drawing.caption = _caption(findings, len(with_discovery), bool(coarser))
+    reading_guide = _guide(bool(coarser))
+    drawing.caption = reading_guide + _omissions(findings, len(with_discovery))
     scope = f"{len(with_discovery):,} of {len(tips):,} taxa hold a discovery"
     top = style.heading(drawing, findings.comparison.name, f"{scope} at {findings.thresholds.rule}")
     labels = {k: _label(clades.taxa[k], layout.angle[k]) for k in np.sort(named)}
@@ -124,7 +125,7 @@ def tree_plot(
         "tip": clades.tip,
         "taxa": [taxon[:2] for taxon in clades.taxa],
         "ranks": [level_name(level + 1) for level in range(clades.level.max() + 1)],
-        "hasCoarser": bool(coarser),
+        "caption": reading_guide,
         "tests": [[k, *_live_test(*test)] for k, test in tests.items()],
     }
     return drawing
@@ -334,16 +335,19 @@ def _draw_key(
     return top + 5 + 7.5 * rows
 
 
-def _caption(findings: Findings, with_discovery: int, has_coarser: bool) -> str:
+def _guide(has_coarser: bool) -> str:
     text = (
         "Each spoke is a taxon, and each dot on it a feature: outside the grey circle for a "
         "positive effect, inside for a negative one. A branch is coloured if most of its taxa "
         "hold discoveries and all go one way; a black name has both ways. Lengths mean nothing. "
     )
     if has_coarser:
-        text += "Shaded clades are discoveries themselves, in the test at their own rank."
-    else:
-        text += 'Whole clades were not tested here; rank="all" tests them.'
+        return f"{text}Shaded clades are discoveries themselves, in the test at their own rank."
+    return f'{text}Whole clades were not tested here; rank="all" tests them.'
+
+
+def _omissions(findings: Findings, with_discovery: int) -> str:
+    text = ""
     if with_discovery > MOST_NAMED:
         text += f" The {MOST_NAMED} taxa with the strongest discoveries are named."
     if findings.tested > MOST_DOTS:
