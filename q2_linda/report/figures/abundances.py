@@ -114,7 +114,7 @@ def abundance_plot(
 
     centre = (left + drawing.width) / 2
     drawing.add(
-        Text(centre, bottom + 7, along.name if along else axis, LABEL_SIZE, anchor="middle")
+        Text(centre, bottom + 7, along.axis if along else axis, LABEL_SIZE, anchor="middle")
     )
     keys = [Key("Detected", INK), Key("Not detected (replaced zero)", INK, "ring")]
     if along:
@@ -178,8 +178,8 @@ def _parts(variable: Variable, findings: Findings, values: pd.Series) -> list[_P
         median = values.median()
         high = (values > median).to_numpy()
         return [
-            _Part(f"{variable.name} ≤ {median:.4g}", ~high, style.DOWN),
-            _Part(f"{variable.name} > {median:.4g}", high, style.UP),
+            _Part(f"{variable.axis} ≤ {median:.4g}", ~high, style.DOWN),
+            _Part(f"{variable.axis} > {median:.4g}", high, style.UP),
         ]
     levels = dict(zip(group_names(variable, variable.levels), variable.levels))
     used = [levels[name] for name in findings.comparison.groups if name in levels]

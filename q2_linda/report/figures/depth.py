@@ -51,7 +51,7 @@ def covariate_plot(
     """`totals` and `covariate` have the same samples in the same order."""
     values = np.log10(totals.to_numpy(dtype=float))
     limits, solid = padded(values), np.ones(len(values), dtype=bool)
-    drawing = Drawing(f"{quantity.name} by {variable.name}", WIDTH)
+    drawing = Drawing(f"{quantity.name} by {variable.axis}", WIDTH)
     if variable.levels:
         groups = [
             Group(level, np.flatnonzero(covariate == level), style.DOWN)
@@ -62,7 +62,7 @@ def covariate_plot(
         labels, label_width = samples.row_labels(groups)
         left = style.MARGIN + label_width + 4
         drawing.width = max(WIDTH, left + 150)
-        top = style.heading(drawing, variable.name)
+        top = style.heading(drawing, variable.axis)
         size = drawing.width - left - 12, max(len(groups) * samples.row_pitch(groups), 100)
         panel = Panel(drawing, left, top + 2, *size, limits, (len(groups) - 0.5, -0.5))
         x, y = samples.strips(panel, groups, values, solid)
@@ -75,7 +75,7 @@ def covariate_plot(
         everyone = [Group("", np.arange(len(values)), style.DOWN)]
         x, y = samples.scatter(panel, everyone, numbers, values, solid)
         panel.y_axis(fitted(quantity.axis, 8, 140), _log_ticks(limits, quantity))
-        drawing.height = panel.x_axis(variable.name)
+        drawing.height = panel.x_axis(variable.axis)
     if len(values) <= samples.MOST_NAMED_SAMPLES:
         drawn = np.isfinite(y)
         notes = [
