@@ -6,20 +6,17 @@ changed if any of its members was lowered. Any other discovery is false, as is o
 
 from __future__ import annotations
 
-import argparse
-import importlib
-import sys
-import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.cohorts import parse_arguments
 from q2_linda import LindaError, LindaResult, linda
 
 RANKS = ["phylum", "class", "order", "family", "genus"]
+TRIALS = ["implant-one-way", "null-even", "null-depth"]
 ALPHA = 0.05
 
 
@@ -48,24 +45,13 @@ def measure(trial: Any, inference: str) -> Iterator[dict[str, Any]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    add = parser.add_argument
-    add("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
-    add("--draws", type=int, default=10)
-    add("--seed", type=int, default=0)
-    add("--inference", nargs="+", default=["published", "calibrated"])
-    add("--trials", nargs="+", default=["implant-one-way"], help="also null-even or null-depth")
-    arguments = parser.parse_args()
-    sys.path.insert(0, str(arguments.shared / "real"))
-    real = importlib.import_module("trials")
-    warnings.simplefilter("ignore")
-
+    arguments, real = parse_arguments(__doc__)
     cohorts = [c for c in real.cohorts() if np.all(c.table.columns.str.contains(";g__"))]
     rows = pd.DataFrame(
         row
         for cohort in cohorts
         for trial in real.trials(cohort, arguments.draws, arguments.seed)
-        if trial.kind in arguments.trials
+        if trial.kind in TRIALS
         for inference in arguments.inference
         for row in measure(trial, inference)
     )

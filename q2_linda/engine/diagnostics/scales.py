@@ -30,7 +30,7 @@ _LEAST_DISAGREEMENT = 0.25
 
 
 def relevant(caveats: Iterable[Caveat], preparation: Preparation) -> list[Caveat]:
-    needless = MODE_CODES if preparation.scale != "mode" else ()
+    needless: tuple[str, ...] = MODE_CODES if preparation.scale != "mode" else ()
     needless += ("depth-confounded",) if preparation.zero_handling == "evened" else ()
     return [caveat for caveat in caveats if caveat.code not in needless]
 
