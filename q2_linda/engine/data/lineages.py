@@ -13,6 +13,7 @@ from q2_linda.engine.labels import as_labels
 
 _PREFIX = re.compile(r"(?:D_(\d+)|(sk|[rdkpcofgst]))__")
 _RANKS = "kpcofgs"
+_RANK_COLUMNS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species")
 _ROOTS = ("bacteria", "archaea", "eukaryota", "eukarya", "fungi", "root", "unassigned")
 _UNINFORMATIVE = re.compile(
     r"^(na|nan|none|null|other|root|sp\.?|bacterium|human gut|mouse gut|ambiguous taxa)?$"
@@ -29,12 +30,12 @@ _UNDERSCORE = re.compile(r"_(?![A-Z]{1,2}(?:_\d+)?(?:[ _]|$))(?<!_[A-Z]_)")
 def read_taxonomy(taxonomy: Any) -> dict[str, str]:
     if taxonomy is None:
         return {}
-    if isinstance(taxonomy, pd.DataFrame) and "Taxon" in taxonomy.columns:
-        taxonomy = taxonomy["Taxon"]
+    if isinstance(taxonomy, pd.DataFrame):
+        taxonomy = _lineage_column(taxonomy)
     if not isinstance(taxonomy, pd.Series):
         raise LindaError(
             "taxonomy must be a pandas Series of lineages, or a DataFrame with one column named "
-            '"Taxon", indexed by feature ID.'
+            '"Taxon" or a column for each rank, indexed by feature ID.'
         )
     taxonomy = taxonomy.dropna()
     pairs = dict.fromkeys(zip(as_labels(taxonomy.index), map(str, taxonomy)))
@@ -44,6 +45,22 @@ def read_taxonomy(taxonomy: Any) -> dict[str, str]:
             "Keep one row for each."
         )
     return dict(pairs.keys())
+
+
+def _lineage_column(frame: pd.DataFrame) -> pd.Series | pd.DataFrame | None:
+    """QIIME 2's or mothur's column of lineages, or those made of phyloseq's columns of ranks."""
+    names = {str(name).strip().casefold(): name for name in frame.columns}
+    if whole := [names[name] for name in ("taxon", "taxonomy") if name in names]:
+        return frame[whole[0]]
+    ranks = {name[0]: names[name] for name in _RANK_COLUMNS if name in names}
+    if len(ranks) < 2 or not frame.columns.is_unique:
+        return None
+    cells = frame[list(ranks.values())].astype(object).where(lambda x: x.notna(), "").to_numpy()
+    lineages = [
+        ";".join(x if _PREFIX.match(x) else f"{rank}__{x}" for rank, x in zip(ranks, map(str, row)))
+        for row in cells
+    ]
+    return pd.Series(lineages, frame.index, dtype=object)
 
 
 def is_lineage(text: str) -> bool:

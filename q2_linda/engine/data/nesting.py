@@ -7,12 +7,13 @@ a row for every clade at every rank.
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from q2_linda.engine.data.lineages import is_lineage
-from q2_linda.engine.data.ranks import levels, parse_lineage
+from q2_linda.engine.data.ranks import Lineage, levels, parse_lineage
 from q2_linda.engine.data.table import Table, sum_rows
 
 _STRATUM = re.compile(r"\s*(?:unclassified$|[a-z]__)")
@@ -21,6 +22,9 @@ _ROUNDING = 0.01
 # In a stack that was rarefied, parents and children differ either way by up to this much.
 _NOISE = 0.2
 _EXCEPTIONS = 0.05
+_FEWEST_CELLS = 6
+_MANY_PARENTS = 20
+_COMPLETE = 0.9
 
 
 def find_parts(table: Table) -> np.ndarray:
@@ -36,7 +40,7 @@ def find_parts(table: Table) -> np.ndarray:
         return np.zeros_like(parts)
     if 2 * sum(bool(_STRATUM.match(stratum)) for _, stratum in strata) > len(strata):
         return parts
-    return parts if _adds_up(table, _parents(ids)) else np.zeros_like(parts)
+    return parts if _adds_up(table, _parents(_lineages(ids))) else np.zeros_like(parts)
 
 
 def _is_taxon(name: str) -> bool:
@@ -44,28 +48,41 @@ def _is_taxon(name: str) -> bool:
 
 
 def stacked_levels(table: Table) -> np.ndarray | None:
-    """The level of each feature of a stacked table (0 between ranks), or None for any other.
+    """The level of each feature of a stacked table, or None for any other table.
 
     In a collapsed table, `k__B;p__F` is what is left of F beside its named classes. In a stacked
-    one it is all of F, and so at least the sum of its children.
+    one it is all of F, and so at least the sum of its children. A row has level 0 if it lies
+    between ranks, or is one of the few that a filter such as `grep s_` left of its rank.
     """
     ids = table.feature_ids.tolist()
     if not any(";" in name or "|" in name for name in ids):
         return None
-    parents = _parents(ids)
+    lineages = _lineages(ids)
+    parents = _parents(lineages)
     if not _adds_up(table, parents):
         return None
-    found = [levels(parse_lineage(name.rstrip("; "))) for name in ids]
-    last = np.array([path[-1] for path in found])
-    # Kraken has kingdoms within domains. Only the outer of two at one level counts.
-    return np.where((parents >= 0) & (last[parents] == last), 0, last)
+    clades = defaultdict(set)
+    own = np.zeros(len(ids), dtype=int)
+    for row, lineage in enumerate(lineages):
+        found = levels(lineage)
+        for level in set(found):
+            clades[level].add(lineage.parts[: found.index(level) + 1])
+        # Kraken has kingdoms within domains. Only the outer of two at one level counts.
+        own[row] = found[-1] if found.index(found[-1]) == len(found) - 1 else 0
+    complete = [k for k, named in clades.items() if (own == k).sum() >= _COMPLETE * len(named)]
+    own[~np.isin(own, complete)] = 0
+    return own if own.any() else None
 
 
-def _parents(ids: Sequence[str]) -> np.ndarray:
+def _lineages(ids: Sequence[str]) -> list[Lineage]:
+    return [parse_lineage(name.rstrip("; ")) for name in ids]
+
+
+def _parents(lineages: Sequence[Lineage]) -> np.ndarray:
     """The row of each feature's nearest ancestor in the table, or -1."""
-    paths = [parse_lineage(name.rstrip("; ")).parts for name in ids]
+    paths = [lineage.parts for lineage in lineages]
     rows = {path: row for row, path in enumerate(paths)}
-    parents = np.full(len(ids), -1)
+    parents = np.full(len(paths), -1)
     for row, path in enumerate(paths):
         for end in range(len(path) - 1, 0, -1):
             if (parent := rows.get(path[:end])) is not None:
@@ -80,13 +97,14 @@ def _adds_up(table: Table, parents: np.ndarray) -> bool:
         return False
     rows, groups = np.unique(parents[children], return_inverse=True)
     sums, own = sum_rows(table.values[children], groups), table.values[rows]
-    if not sums.nnz:
+    if sums.nnz < _FEWEST_CELLS:
         return False
     gaps = (own - sums).data / sums.data.sum()
     if np.abs(gaps).sum() <= 1e-4:
         return True
+    short = np.count_nonzero((own - sums * (1 - _ROUNDING)).data < 0) / sums.nnz
     # Short of equality, a few large remainders in a collapsed table could pass by chance.
     if 2 * len(np.union1d(rows, children)) < len(parents):
-        return False
-    short = np.count_nonzero((own - sums * (1 - _ROUNDING)).data < 0) / sums.nnz
+        ties = sums.nnz - np.count_nonzero(gaps)
+        return short == 0 and (len(rows) >= _MANY_PARENTS or 4 * ties >= sums.nnz)
     return bool(np.abs(gaps).sum() <= _NOISE or max(short, -gaps[gaps < 0].sum()) <= _EXCEPTIONS)

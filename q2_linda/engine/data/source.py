@@ -69,7 +69,9 @@ class Source:
         """The ranks from phylum to species that the table has, the finest last."""
         if self.levels is None:
             return self._classified[1].ranks()
-        return [level_name(level) for level in range(2, _SPECIES + 1) if level in self.levels]
+        named = self._classified_stack(self._finest_level)[1].ranks()
+        ranks = {level: level_name(level) for level in range(2, _SPECIES + 1)}
+        return [name for level, name in ranks.items() if level in self.levels or name in named]
 
     def is_finer_than(self, rank: str) -> bool:
         """Whether `at()` tells apart features that `at(rank)` joins, as ASVs within species."""
@@ -83,7 +85,7 @@ class Source:
         if self.levels is not None:
             table, name, notes = self._pick(asked)
         elif asked is not None:
-            table, name, notes = self._sum(asked)
+            table, name, notes = _sum(self.table, *self._classified, asked)
         else:
             table, name, notes = self.table, "", ()
         if self.amounts.rounded:
@@ -104,20 +106,28 @@ class Source:
         assert self.levels is not None
         level = RANKS.index(rank) + 1 if isinstance(rank, str) else rank or self._finest_level
         name = level_name(level)
-        if level not in self.levels:
-            present = [level_name(int(other)) for other in np.unique(self.levels) if other]
+        if level > self.levels.max():
             raise LindaError(
                 f"The table has a row for each clade at several ranks, but none at {quote(name)}. "
-                f"Set rank to {join_words(present, conjunction='or')}."
+                f"Set rank to {join_words(self.ranks() or ['1'], conjunction='or')}."
             )
+        if level not in self.levels:
+            finer = int(self.levels[self.levels > level].min())
+            picked = self._pick(finer)
+            summed = _sum(picked.table, *self._classified_stack(finer), read_rank(name))
+            return summed._replace(caveats=picked.caveats + summed.caveats)
         table = self._picked(level)
         note = (
-            f"The table has a row for each clade at several ranks, so only the "
+            f"The table has rows at several ranks that count the same reads, so only the "
             f"{count_of(len(table.feature_ids), 'row')} at the rank {quote(name)} were analysed."
         )
         if rank is None:
             note += f" Set rank to choose another. {_OVERRIDE}"
         return Selection(table, name, (Caveat("note-stacked-table", note),))
+
+    def _classified_stack(self, level: int) -> tuple[list[str], Classification]:
+        ids = self.table.feature_ids[self.levels == level].tolist()
+        return ids, Classification(ids)
 
     @cached_property
     def _classified(self) -> tuple[list[str], Classification]:
@@ -142,18 +152,21 @@ class Source:
         lineages = [known[name] for name in ids]
         return lineages, Classification(lineages)
 
-    def _sum(self, rank: str | int) -> Selection:
-        lineages, classification = self._classified
-        name, cut = classification.cut(rank)
-        groups, taxa = pd.factorize(np.array([cut[text] for text in lineages], dtype=object))
-        ids = pd.Index(taxa, dtype=object, name=self.table.feature_ids.name)
-        table = replace(self.table, values=sum_rows(self.table.values, groups), feature_ids=ids)
-        note = (
-            f"The table's {count_of(len(groups), 'feature')} were summed into {len(ids):,} at the "
-            f"rank {quote(name)}, before filtering. Those with no name there stay under their own "
-            "parent."
-        )
-        return Selection(table, name, (Caveat("note-summed-by-rank", note),))
+
+def _sum(
+    table: Table, lineages: list[str], classification: Classification, rank: str | int
+) -> Selection:
+    name, cut = classification.cut(rank)
+    groups, taxa = pd.factorize(np.array([cut[text] for text in lineages], dtype=object))
+    ids = pd.Index(taxa, dtype=object, name=table.feature_ids.name)
+    # A sum may have the ID of a stray row that it stands in for.
+    aside = tuple(rows.excluding(ids) for rows in table.aside)
+    summed = Table(sum_rows(table.values, groups), ids, table.sample_ids, aside)
+    note = (
+        f"The table's {count_of(len(groups), 'feature')} were summed into {len(ids):,} at the rank "
+        f"{quote(name)}, before filtering. Those with no name there stay under their own parent."
+    )
+    return Selection(summed, name, (Caveat("note-summed-by-rank", note),))
 
 
 def read_source(

@@ -25,6 +25,10 @@ class SetAside(NamedTuple):
     ids: pd.Index
     reasons: np.ndarray
 
+    def excluding(self, ids: pd.Index) -> SetAside:
+        kept = ~self.ids.isin(ids)
+        return SetAside(self.values[kept], self.ids[kept], self.reasons[kept])
+
 
 @dataclass(frozen=True, eq=False)
 class Table:

@@ -104,8 +104,20 @@ def test_a_stack_without_prefixes_or_species_gives_its_finest_rank():
     )
     assert source(table).ranks() == ["phylum", "class", "order", "family", "genus"]
     assert_same_numbers(fit(table), fit(table.iloc[:, -30:]))
-    with pytest.raises(LindaError, match='none at "species". Set rank to kingdom, .* or genus'):
+    with pytest.raises(LindaError, match='none at "species". Set rank to phylum, .* or genus'):
         fit(table, rank="species")
+
+
+@pytest.mark.parametrize("spare", [0, 5])
+def test_rows_that_a_filter_left_of_other_ranks_are_not_taken_for_those_ranks(spare):
+    table = species()
+    strays = summed(table, 6).iloc[:, :4] + spare * (np.arange(48) % 2)[:, None]
+    assert_same_numbers(fit(table.join(strays)), fit(table))
+    for rank, level in [("genus", 6), ("family", 5)]:
+        result = fit(table.join(strays), rank=rank)
+        assert_same_numbers(result, fit(summed(table, level)))
+        assert result.features.index.is_unique
+    assert source(table.join(strays)).ranks() == source(table).ranks()
 
 
 def test_a_rarefied_stack_is_still_one():
@@ -282,6 +294,16 @@ def test_lineages_of_other_databases(spell, first):
         phyla = frame(read.at("phylum"))
         assert phyla.shape[1] == 3
         assert list(phyla[first]) == list(SMALL[["a", "d", "g"]].sum(axis=1))
+
+
+def test_a_taxonomy_with_a_column_for_each_rank():
+    taxonomy = pd.DataFrame(
+        {"Kingdom": "Bacteria", "Phylum": list("FFFFPPPPP"), "Genus": ["A", "A", *[None] * 7]},
+        SMALL.columns,
+    )
+    genera = frame(source(SMALL, taxonomy).at("genus"))
+    assert list(genera) == [f"k__Bacteria;p__{end}" for end in ("F;g__A", "F;g__", "P;g__")]
+    assert list(genera.iloc[:, 1]) == list(SMALL["c"] + SMALL["d"])
 
 
 def test_rank_is_summed_before_filtering():

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from q2_linda import LindaError, linda
+from q2_linda.report import write_report
 from q2_linda.storage import load, save
 from tests.engine.support import assert_same_numbers, from_r, model_of, rows_of, small_study
 
@@ -117,3 +118,14 @@ def test_a_stored_design_gives_the_same_contrasts(tmp_path):
 def test_values_that_a_function_cannot_take(formula, message):
     with pytest.raises(LindaError, match=message):
         model_of(DATA, formula)
+
+
+def test_the_report_shows_a_curve_along_its_column(tmp_path):
+    metadata = METADATA.assign(date=DATA["date"][np.arange(48) % 36].to_numpy())
+    result = linda(TABLE, metadata, "group * poly(age, 2) + scale(days(date))")
+    write_report(tmp_path, result, table=TABLE, metadata=metadata, alpha=1)
+    page = "".join(
+        path.read_text(errors="replace") for path in tmp_path.rglob("*") if path.is_file()
+    )
+    assert "Depth by age" in page and "Depth by days(date)" in page
+    assert "Depth by poly" not in page
