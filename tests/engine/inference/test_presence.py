@@ -36,7 +36,7 @@ def assert_as_in_r(rows, expected):
     ours = rows.drop(columns="coefficient") * np.log(2)
     np.testing.assert_allclose(ours["log2_odds_ratio"], r["estimate"], rtol=1e-4, atol=1e-4)
     np.testing.assert_allclose(ours["se"], r["se"], rtol=1e-4)
-    profiled = (r["estimate"] / r["se"]).abs() > 1.5
+    profiled = ((r["estimate"] / r["se"]).abs() > 1.5) | (r["se"] > 1)
     assert profiled.sum() >= 3
     np.testing.assert_allclose(rows["p_value"][profiled], r["p_value"][profiled], rtol=1e-3)
     for side in ("lower", "upper"):
@@ -196,20 +196,24 @@ def test_thinning_in_expectation_is_the_binomial_chance_of_a_read():
     )
 
 
-@pytest.mark.parametrize("shallow", [100, 12])
-def test_a_shallow_group_is_no_loss_of_features(shallow):
+def with_a_thinned_group(seed, shallow):
     """Deep samples have no more of the rare features here, which misleads a covariate."""
-    rng = np.random.default_rng(4)
+    rng = np.random.default_rng(seed)
     table = pd.DataFrame(rng.poisson(rng.gamma(1, 2, (200, 150))))
     table[150] = np.exp(rng.normal(10, 1, 200)).astype(int)
     table.iloc[:shallow, :10] *= 0
     table.iloc[:shallow] = rng.binomial(table.iloc[:shallow], 0.1)
     metadata = pd.DataFrame({"group": np.where(table.index < shallow, "thin", "deep")})
     result = linda(table, metadata, "group").check(table, metadata)
-    rows = result.presence.set_index("feature_id")
-    lost = rows.index.astype(int) < 10
     assert "note-presence-thinned" in codes(result)
-    assert (rows["p_value"][~lost] < 0.05).mean() < 0.05 and len(rows) > 100
+    return result.presence
+
+
+@pytest.mark.parametrize("shallow", [100, 12])
+def test_a_shallow_group_is_no_loss_of_features(shallow):
+    rows = pd.concat([with_a_thinned_group(seed, shallow) for seed in range(4, 12)])
+    lost = rows["feature_id"].astype(int) < 10
+    assert (rows["p_value"][~lost] < 0.05).mean() < 0.05 and len(rows) > 1000
     assert (rows["log2_odds_ratio"][lost] < 0).all()
     assert shallow < 100 or (rows["q_value"][lost] < 0.05).all()
 

@@ -24,8 +24,9 @@ from q2_linda.engine.workers import distribute
 
 #: A feature is tested if it is both seen and missed in this many of the samples compared.
 FEWEST_SAMPLES, LEAST_SHARE = 3, 0.05
-# Nearer to zero than this many standard errors, no test is significant, and Wald's will do.
-_PROFILED_FROM = 1.5
+# Nearer to zero than this many standard errors no test is significant, and Wald's will do, unless
+# the variance shows a group with next to no detections or misses.
+_PROFILED_FROM, _SPARSE_VARIANCE = 1.5, 1.0
 _MANY_LEVELS = 8
 _LEAST_DEPTH_SPREAD = 1e-6
 
@@ -160,8 +161,10 @@ def _test_block(
 
     variance, effect, df = np.empty((3, *testable.shape))
     for k, (contrast, design_effect) in enumerate(zip(plan.contrasts, plan.effects)):
-        variance[:, k] = information.solve(np.broadcast_to(contrast, parameters.shape)) @ contrast
-        effect[:, k], df[:, k] = design_effect.of(residuals)
+        solved = information.solve(np.broadcast_to(contrast, parameters.shape))
+        variance[:, k] = solved @ contrast
+        influence = layout.predictors(solved)
+        effect[:, k], df[:, k] = design_effect.of(residuals, influence, variance[:, k])
     row, column = np.nonzero(testable)
     estimate, effect, df = (parameters @ plan.contrasts.T)[testable], effect[testable], df[testable]
     se = np.sqrt(variance[testable] * effect)
@@ -169,6 +172,7 @@ def _test_block(
     statistic, below, above = np.abs(estimate) / se, critical * se, critical * se
 
     notable = statistic * np.sqrt(np.maximum(effect, 1)) >= _PROFILED_FROM
+    notable |= variance[testable] >= _SPARSE_VARIANCE
     far = np.flatnonzero(notable & converged[row])
     leverages = weights * information.variances()
     for part in even_blocks(len(far), BLOCK_CELLS // layout.cells_per_feature):
