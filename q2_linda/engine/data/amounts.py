@@ -73,6 +73,10 @@ def _are_estimated_reads(cells: np.ndarray, totals: np.ndarray, unassigned: np.n
         return False
     if _is_rescaled(totals[filled]) or _is_rescaled((totals + unassigned)[filled]):
         return False
+    # HUMAnN 4 scales genes to CPM before it finds pathways, whose totals then differ a little.
+    low, high = np.quantile((totals + unassigned)[filled], [0.1, 0.9])
+    if np.median(unassigned) > np.median(totals) and high <= 1.25 * low:
+        return False
     # Most of what was seen at all was seen in a read or more.
     return bool(cells.min() < _SMALLEST_READS and 4 * np.count_nonzero(cells < 0.5) < len(cells))
 

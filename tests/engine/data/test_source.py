@@ -233,6 +233,7 @@ def test_estimated_reads_have_a_depth():
         shares(UNEVEN, 1e6).round(1).iloc[:, :-5],
         shares(UNEVEN.assign(UNMAPPED=50_000), 1e6),
         shares(UNEVEN, 1).mul(RNG.lognormal(24, 1, 48), axis=0),
+        shares(UNEVEN.assign(UNMAPPED=2e5), 1.2e6).mul(RNG.uniform(0.9, 1.1, 48), axis=0),
         np.log2(UNEVEN + 1),
         stack(shares(species(), 1e6)),
     ],
