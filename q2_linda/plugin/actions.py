@@ -3,20 +3,21 @@
 from functools import partial
 from typing import Any, Optional
 
-import biom
 import pandas as pd
 import qiime2
+from q2_types.feature_table import BIOMV210Format
 
 from q2_linda.engine.errors import LindaError, listing, quote
 from q2_linda.engine.results.result import LindaResult, announce
 from q2_linda.plugin.feature_metadata import effects_by_feature
 from q2_linda.plugin.notices import caveats_shown, caveats_withheld, stored_caveats
+from q2_linda.plugin.reuse import read_biom, reusing
 from q2_linda.plugin.signatures import with_options
 
 
 @with_options
 def fit(
-    table: biom.Table,
+    table: BIOMV210Format,
     metadata: qiime2.Metadata,
     formula: str,
     *,
@@ -26,7 +27,9 @@ def fit(
     from q2_linda import linda
 
     with caveats_shown():
-        return linda(table, metadata.to_dataframe(), formula, taxonomy=taxonomy, **options)
+        return linda(
+            read_biom(table), metadata.to_dataframe(), formula, taxonomy=taxonomy, **options
+        )
 
 
 # QIIME 2 2024.10 and earlier refuse a pipeline that has annotations.
@@ -38,34 +41,35 @@ def differential_abundance(  # type: ignore[no-untyped-def]
     study = {"table": table, "metadata": metadata}
     # Without a rank the taxonomy only labels the report, and is no part of the results.
     lineages = taxonomy if options["rank"] else None
-    with caveats_withheld():
-        (differentials,) = step("fit")(**study, formula=formula, taxonomy=lineages, **options)
-        if check:
-            (differentials,) = step("check")(differentials, **study, taxonomy=lineages)
-        caveats = stored_caveats(differentials)
-    with caveats_shown():
-        announce(caveats)
-    (visualization,) = step("visualize")(
-        differentials, **study, taxonomy=taxonomy, alpha=options["alpha"]
-    )
+    with reusing():
+        with caveats_withheld():
+            (differentials,) = step("fit")(**study, formula=formula, taxonomy=lineages, **options)
+            if check:
+                (differentials,) = step("check")(differentials, **study, taxonomy=lineages)
+            caveats = stored_caveats(differentials)
+        with caveats_shown():
+            announce(caveats)
+        (visualization,) = step("visualize")(
+            differentials, **study, taxonomy=taxonomy, alpha=options["alpha"]
+        )
     return differentials, visualization
 
 
 def check(
     differentials: LindaResult,
-    table: biom.Table,
+    table: BIOMV210Format,
     metadata: qiime2.Metadata,
     taxonomy: pd.Series = None,
 ) -> LindaResult:
     with caveats_shown():
-        return differentials.check(table, metadata.to_dataframe(), taxonomy)
+        return differentials.check(read_biom(table), metadata.to_dataframe(), taxonomy)
 
 
 def visualize(
     output_dir: str,
     differentials: LindaResult,
     taxonomy: pd.Series = None,
-    table: biom.Table = None,
+    table: BIOMV210Format = None,
     metadata: qiime2.Metadata = None,
     alpha: Optional[float] = None,
     log2fc_threshold: float = 0.0,
@@ -76,7 +80,7 @@ def visualize(
         output_dir,
         differentials,
         taxonomy=taxonomy,
-        table=table,
+        table=None if table is None else read_biom(table),
         metadata=None if metadata is None else metadata.to_dataframe(),
         alpha=alpha,
         log2fc_threshold=log2fc_threshold,
@@ -97,7 +101,7 @@ def contrast(
 
 def corrected_abundances(
     differentials: LindaResult,
-    table: biom.Table,
+    table: BIOMV210Format,
     metadata: qiime2.Metadata,
     taxonomy: pd.Series = None,
     rank: Optional[str] = None,
@@ -107,7 +111,7 @@ def corrected_abundances(
     parts = differentials.parts
     result = parts[chosen or list(parts)[-1]] if parts else differentials
     # They also take logs and shares of a table, so it cannot hold logs itself.
-    return 2.0 ** result.corrected_abundances(table, metadata.to_dataframe(), taxonomy)
+    return 2.0 ** result.corrected_abundances(read_biom(table), metadata.to_dataframe(), taxonomy)
 
 
 def to_differential(differentials: pd.DataFrame, rank: Optional[str] = None) -> pd.DataFrame:

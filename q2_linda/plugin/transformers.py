@@ -6,20 +6,17 @@ import qiime2
 from q2_linda.engine.results.result import LindaResult
 from q2_linda.plugin.feature_metadata import statistics_by_feature
 from q2_linda.plugin.formats import LinDADifferentialsDirectoryFormat
+from q2_linda.plugin.reuse import load_result, save_result
 
 
 def from_result(result: LindaResult) -> LinDADifferentialsDirectoryFormat:
-    from q2_linda.storage import save
-
     folder = LinDADifferentialsDirectoryFormat()
-    save(result, str(folder))
+    save_result(result, str(folder))
     return folder
 
 
 def to_result(folder: LinDADifferentialsDirectoryFormat) -> LindaResult:
-    from q2_linda.storage import load
-
-    return load(str(folder))
+    return load_result(str(folder))
 
 
 def to_coefficients(folder: LinDADifferentialsDirectoryFormat) -> pd.DataFrame:
