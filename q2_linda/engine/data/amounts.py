@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from q2_linda.engine.data.table import Table, sample_totals
-from q2_linda.engine.errors import Caveat, LindaError
+from q2_linda.engine.errors import Caveat, LindaError, listing
 from q2_linda.engine.options import Options
 
 # Values this small that add up to more than a percentage are neither counts nor shares.
@@ -58,7 +58,7 @@ def judge_amounts(table: Table, unassigned: np.ndarray, options: Options) -> Amo
         return Amounts(False, True, True, True, _because(True, why), ())
     if reads:
         why += ". They look like estimated reads, so each sample's total was taken for its depth"
-    doubts = tuple(_doubt_proportions(cells, fractional, totals))
+    doubts = tuple(_doubt_proportions(table, fractional, totals))
     return Amounts(False, False, reads, False, _because(False, why), doubts)
 
 
@@ -75,7 +75,7 @@ def _are_estimated_reads(cells: np.ndarray, totals: np.ndarray, unassigned: np.n
         return False
     # HUMAnN 4 scales genes to CPM before it finds pathways, whose totals then differ a little.
     low, high = np.quantile((totals + unassigned)[filled], [0.1, 0.9])
-    if np.median(unassigned) > np.median(totals) and high <= 1.25 * low:
+    if np.median(unassigned) > np.median(totals) and high <= 1.5 * low:
         return False
     # Most of what was seen at all was seen in a read or more.
     return bool(cells.min() < _SMALLEST_READS and 4 * np.count_nonzero(cells < 0.5) < len(cells))
@@ -88,12 +88,16 @@ def _is_rescaled(totals: np.ndarray) -> bool:
     return bool(high <= 1.01 * low or (middle >= 0.8 * ceiling and low >= 0.6 * ceiling))
 
 
-def _doubt_proportions(cells: np.ndarray, fractional: int, totals: np.ndarray) -> Iterator[Caveat]:
+def _doubt_proportions(table: Table, fractional: int, totals: np.ndarray) -> Iterator[Caveat]:
+    cells = table.values.data
     if fractional < len(cells) / 10:
+        places = np.flatnonzero(cells != np.rint(cells))
+        rows = np.unique(np.searchsorted(table.values.indptr, places, side="right") - 1)
         yield Caveat(
             "nearly-counts",
             f"Only {fractional:,} of the table's {len(cells):,} nonzero values "
-            f"{'is' if fractional == 1 else 'are'} fractional, but for that it was analysed as "
+            f"{'is' if fractional == 1 else 'are'} fractional (in "
+            f"{listing(table.feature_ids[rows], 3)}), but for that it was analysed as "
             'proportions. If these are reads, correct the table or set data_type to "counts".',
         )
     elif cells.max() <= _LARGEST_LOG and np.median(totals) > _PERCENT:

@@ -65,10 +65,11 @@ def read_columns(
 
 
 def shared_columns(metadata: pd.DataFrame, table: Table) -> dict[str, pd.Series]:
-    """The columns that have the name of a feature, in the order of the table's samples."""
-    places = {name: i for i, name in enumerate(column_names(metadata)) if name in table.feature_ids}
-    rows = matching_rows(metadata, table) if places else None
-    return {name: metadata.iloc[rows, place] for name, place in places.items()}
+    """By feature, the column that has its name in any case, in the order of the table's samples."""
+    columns = {name.casefold(): place for place, name in enumerate(column_names(metadata))}
+    shared = [name for name in table.feature_ids.tolist() if name.casefold() in columns]
+    rows = matching_rows(metadata, table) if shared else None
+    return {name: metadata.iloc[rows, columns[name.casefold()]] for name in shared}
 
 
 def is_numeric(column: np.ndarray) -> bool:

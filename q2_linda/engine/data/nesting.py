@@ -22,6 +22,7 @@ _ROUNDING = 0.01
 # In a stack that was rarefied, parents and children differ either way by up to this much.
 _NOISE = 0.2
 _EXCEPTIONS = 0.05
+_FEWEST_RANKS = 3
 _FEWEST_CELLS = 6
 _MANY_PARENTS = 20
 _COMPLETE = 0.9
@@ -56,7 +57,7 @@ def stacked_levels(table: Table) -> np.ndarray | None:
     """
     ids = table.feature_ids.tolist()
     if not any(";" in name or "|" in name for name in ids):
-        return None
+        return _levels_of_bare_names(table)
     lineages = _lineages(ids)
     parents = _parents(lineages)
     if not _adds_up(table, parents):
@@ -72,6 +73,20 @@ def stacked_levels(table: Table) -> np.ndarray | None:
     complete = [k for k, named in clades.items() if (own == k).sum() >= _COMPLETE * len(named)]
     own[~np.isin(own, complete)] = 0
     return own if own.any() else None
+
+
+def _levels_of_bare_names(table: Table) -> np.ndarray | None:
+    """IDs cut down to `p__Firmicutes` name no parent, but each rank still holds the next."""
+    ids = table.feature_ids.tolist()
+    if 2 * sum(name[1:3] == "__" for name in ids) < len(ids):
+        return None
+    own = np.array([levels(parse_lineage(name))[0] if name[1:3] == "__" else 0 for name in ids])
+    present, groups = np.unique(own[own > 0], return_inverse=True)
+    if len(present) < _FEWEST_RANKS:
+        return None
+    totals = sum_rows(table.values[own > 0], groups).toarray()
+    short = totals[:-1] < totals[1:] * (1 - _ROUNDING)
+    return own if short.mean(axis=1).max() <= _EXCEPTIONS else None
 
 
 def _lineages(ids: Sequence[str]) -> list[Lineage]:

@@ -179,8 +179,8 @@ def read_source(
 
     reasons = bookkeeping.reasons_by_name(table)
     copies = bookkeeping.find_metadata(table, shared_columns(metadata, table))
-    # Where many features are in the metadata too, it is the table that was joined to it.
-    if 4 * copies.sum() <= len(copies):
+    # Where most features are in the metadata too, it is the table that was joined to it.
+    if 2 * copies.sum() <= len(copies):
         reasons[copies & (reasons == "")] = bookkeeping.METADATA
     rows = np.flatnonzero(reasons == bookkeeping.UNASSIGNED)
     if len(rows):

@@ -20,6 +20,8 @@ _MISSING = re.compile(
 )
 # North America, a knock-out and a negative test are levels too. "none" is nought, not a gap.
 _PERHAPS_MISSING = re.compile(r"#?na|n\.a\.?|nat|null|\.|[-\u2013\u2014]+")
+# The typographic minus, and full-width signs and digits.
+_TO_ASCII = {0x2212: "-", **{0xFEE0 + ord(plain): plain for plain in "+,-.0123456789"}}
 _MARKS = ((".", ", '\u2019"), (",", ". '\u2019"))  # a decimal mark, and its thousands marks
 _NUMBERS = [
     re.compile(
@@ -49,7 +51,7 @@ def number_readings(labels: Sequence[str]) -> list[list[float]]:
     plain = [number for label in labels if (number := as_number(label)) is not None]
     if len(plain) == len(labels):
         return [plain]
-    texts = [canonical(label).replace("\u2212", "-") for label in labels]
+    texts = [canonical(label).translate(_TO_ASCII) for label in labels]
     readings = []
     for pattern, (decimal, thousands) in zip(_NUMBERS, _MARKS):
         if all(pattern.fullmatch(text) for text in texts):

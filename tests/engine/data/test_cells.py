@@ -93,6 +93,11 @@ def test_decimal_commas_and_thousands_marks(numbers, marks):
     assert "factor(x)" in warning(result, "note-number-marks")
 
 
+def test_full_width_digits():
+    wide = {ord(plain): 0xFEE0 + ord(plain) for plain in ".0123456789"}
+    assert_same(fit(AGE.astype(str).mask(GAP, AGE.astype(str).str.translate(wide))), fit(AGE))
+
+
 def test_one_cell_can_settle_what_a_comma_means():
     cells = np.array(["1,250", "2,500", "750"], dtype=object)[PLACE % 3]
     assert '"1,250" could be 1250 or 1.25' in warning(fit(cells), "numbers-as-categories")

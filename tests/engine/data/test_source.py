@@ -120,6 +120,18 @@ def test_rows_that_a_filter_left_of_other_ranks_are_not_taken_for_those_ranks(sp
     assert source(table.join(strays)).ranks() == source(table).ranks()
 
 
+def test_a_stack_whose_ids_were_cut_to_their_last_name():
+    def short(table):
+        return table.rename(columns=lambda name: name.rpartition("|")[2])
+
+    assert_same_numbers(fit(short(stack(species()))), fit(short(species())))
+    genera = fit(short(stack(species())), rank="genus")
+    assert_same_numbers(genera, fit(short(summed(species(), 6))))
+    # Each feature under the last name that it has: the ranks are apart, and hold no others.
+    names = [f"{'ofggg'[j % 5]}__N{j}" for j in range(60)]
+    assert fit(TABLE.set_axis(names, axis=1)).features["tested"].all()
+
+
 def test_a_rarefied_stack_is_still_one():
     table = stack(species())
     table[:] = RNG.binomial(table, 0.3)
@@ -179,7 +191,7 @@ def test_other_strata_are_known_by_their_sums():
         {"label": 1, "library": TABLE.sum(axis=1)},
         {"age": METADATA["age"]},
         {"age": METADATA["age"].round()},
-        {"age": METADATA["age"].astype(int)},
+        {"Age": METADATA["age"].astype(int)},
     ],
 )
 def test_columns_that_are_no_features_are_left_out_and_named(strays):
@@ -188,6 +200,10 @@ def test_columns_that_are_no_features_are_left_out_and_named(strays):
     assert result.preparation.data_type == "counts"
     assert all(f'"{name}"' in warning(result, "not-features") for name in strays)
     assert fit(TABLE.assign(**strays), reading="literal").features["tested"].all()
+
+
+def test_a_stray_column_that_the_metadata_lacks_is_named_if_it_has_the_only_fractions():
+    assert '(in "bmi")' in warning(fit(TABLE.assign(bmi=22.5)), "nearly-counts")
 
 
 def test_real_features_stay():
