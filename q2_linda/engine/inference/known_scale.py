@@ -11,6 +11,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from q2_linda.engine.blocks import sparse_blocks
 from q2_linda.engine.data.clr import ClrTable, log_transform
@@ -22,19 +23,20 @@ from q2_linda.engine.study.prepare import Study
 
 #: The entry of `Fit.extras` that marks a fit made here: `Study.size_covariance`, empty for None.
 SIZE_ERROR = "size_error"
-# The share of the samples that may be less sensitive than the common limit. With none, one odd
-# corner of the design would decide how much every other sample loses.
-_LEAST_SENSITIVE = 0.1
+# This many samples may be less sensitive than the common limit. With none, one odd corner of the
+# design would decide how much every other sample loses; with more, a small group would be missed.
+_LESS_SENSITIVE = 2
+_LARGEST_UNIT = 4
+_FEW_READS = 10
 
 
 def log_abundances(study: Study, zero_rule: str) -> ClrTable:
     """The log2 of each value over its sample's size."""
-    sizes = study.log_sizes
+    values, sizes = study.filtered.values, study.log_sizes
     assert sizes is not None
     if zero_rule == "evened":
-        return _thinned(study, sizes) if study.counts else _censored(study, sizes)
-    values, pseudocount = study.filtered.values, study.options.pseudocount
-    logs = log_transform(values, np.exp2(sizes), zero_rule, pseudocount)
+        return _thinned(study, values, sizes) if study.counts else _evened_shares(study, sizes)
+    logs = log_transform(values, np.exp2(sizes), zero_rule, study.options.pseudocount)
     return replace(logs, sample_offset=logs.sample_offset - sizes)
 
 
@@ -43,36 +45,69 @@ def _explained(study: Study, values: np.ndarray) -> np.ndarray:
     return study.model.basis @ (values @ study.model.basis)
 
 
-def _thinned(study: Study, sizes: np.ndarray) -> ClrTable:
-    """The mean log of each count, over all ways to thin its sample to the common sensitivity."""
-    counts, pseudocount = study.filtered.values, study.options.pseudocount
+def _log_rates(study: Study, sizes: np.ndarray) -> np.ndarray:
+    """The log2 share of its reads that brings each sample to the common sensitivity."""
     explained = _explained(study, sizes)
-    log_rates = np.quantile(explained, _LEAST_SENSITIVE) - explained
+    return np.sort(explained)[_LESS_SENSITIVE] - explained
+
+
+def _thinned(study: Study, reads: sparse.csr_array, sizes: np.ndarray) -> ClrTable:
+    """The mean log of each count, over all ways to thin its sample to the common sensitivity."""
+    pseudocount, log_rates = study.options.pseudocount, _log_rates(study, sizes)
     rates = np.exp2(log_rates)
-    excess = np.empty_like(counts.data)
-    for _, cells in sparse_blocks(counts):
-        block, rate = counts.data[cells], rates.take(counts.indices[cells])
-        # Reads cannot be added, nor fractions thinned, so those are only multiplied.
+    excess = np.empty_like(reads.data)
+    for _, cells in sparse_blocks(reads):
+        block, rate = reads.data[cells], rates.take(reads.indices[cells])
         logs = np.log1p(block * rate / pseudocount)
-        thin = np.flatnonzero((rate < 1 - 1e-9) & (block == np.rint(block)))
-        logs[thin] = thinned_logs(block[thin], rate[thin], pseudocount).mean
+        # Reads cannot be added, so a rate above 1 only multiplies.
+        thin = np.flatnonzero(rate < 1 - 1e-9)
+        logs[thin] -= _loss(block[thin], rate[thin], pseudocount)
         excess[cells] = logs / np.log(2)
     zero_logs = np.log2(pseudocount) - sizes - log_rates
-    return ClrTable(with_data(counts, excess), np.zeros(counts.shape[0]), zero_logs)
+    return ClrTable(with_data(reads, excess), np.zeros(reads.shape[0]), zero_logs)
 
 
-def _censored(study: Study, sizes: np.ndarray) -> ClrTable:
-    """Shares have no reads to thin, so raise whatever is below half the common limit to it."""
-    shares = study.filtered.values
-    by_sample = shares.tocsc()
+def _loss(reads: np.ndarray, rates: np.ndarray, pseudocount: float) -> np.ndarray:
+    """How far the mean log lies below the log of the mean. Fractions are interpolated."""
+    loss, below = np.zeros(len(reads)), np.floor(reads)
+    for whole, weight in ((below, 1 - (reads - below)), (below + 1, reads - below)):
+        cells = np.flatnonzero((whole > 0) & (weight > 0))
+        count, rate = whole[cells], rates[cells]
+        gap = np.log1p(count * rate / pseudocount) - thinned_logs(count, rate, pseudocount).mean
+        loss[cells] += weight[cells] * gap
+    return loss
+
+
+def _censored(study: Study, units: sparse.csr_array, sizes: np.ndarray) -> ClrTable:
+    """Raise zeros, and whatever else lies below the common limit of one unit, to that limit."""
+    log_rates = _log_rates(study, sizes)
+    excess = np.maximum(np.log2(units.data) + log_rates.take(units.indices), 0)
+    return ClrTable(with_data(units, excess), np.zeros(units.shape[0]), -sizes - log_rates)
+
+
+def _evened_shares(study: Study, sizes: np.ndarray) -> ClrTable:
+    """Take each sample's smallest share for its detection limit.
+
+    Where small shares are whole multiples of it, it is one read. Otherwise it is a profiler's
+    cut-off, below which nothing is reported.
+    """
+    table = study.filtered
+    shares, by_sample = table.values, table.uncapped.tocsc()
     smallest = np.minimum.reduceat(by_sample.data, by_sample.indptr[:-1])
-    limits = _explained(study, np.log2(smallest) - sizes)
-    floors = np.quantile(limits, 1 - _LEAST_SENSITIVE) - 1 - (sizes - _explained(study, sizes))
-    excess = np.log2(shares.data) - (sizes + floors).take(shares.indices)
-    # A feature that was always seen is known exactly.
+    units = np.log2(smallest / table.input_depths[table.samples.kept])
+    # A sample of a few abundant features has no share as small as a read.
+    units = np.minimum(units, _explained(study, units) + np.log2(_LARGEST_UNIT))
+    reads = with_data(shares, shares.data / np.exp2(units).take(shares.indices))
+    multiples = by_sample.data / np.repeat(smallest, np.diff(by_sample.indptr))
+    small = multiples[(multiples > 1.05) & (multiples < _FEW_READS)]
+    whole = np.count_nonzero(np.abs(small - np.rint(small)) < 0.05)
+    logs = (_thinned if whole > 0.75 * len(small) else _censored)(study, reads, sizes - units)
+    # A feature that was always seen needs no such guess.
     lengths = np.diff(shares.indptr)
-    np.maximum(excess, 0, out=excess, where=np.repeat(lengths < len(sizes), lengths))
-    return ClrTable(with_data(shares, excess), np.zeros(len(lengths)), floors)
+    seen = np.repeat(lengths == len(sizes), lengths)
+    offsets = (sizes + logs.sample_offset).take(shares.indices[seen])
+    logs.excess.data[seen] = np.log2(shares.data[seen]) - offsets
+    return logs
 
 
 def fit_abundances(study: Study, zero_rule: str) -> Fitted:

@@ -75,21 +75,23 @@ def zero_rule(study: Study, depth_p: np.ndarray) -> tuple[str, str]:
     options, values = study.options, study.filtered.values
     added = f"A pseudocount of {options.pseudocount:g} was added to every count"
     known = study.log_sizes is not None
+    evened = (
+        "until the detection limit was the same across the design, so that a difference in load or "
+        "depth cannot pass for an effect"
+    )
     if study.counts and options.inference == "calibrated" and not known:
         return "pseudocount", f"{added}, because calibrated inference allows for depth itself."
     if values.nnz == values.shape[0] * values.shape[1]:
         return "none", "The filtered table has no zeros, so nothing was added or imputed."
     if known and not study.counts:
         return "evened", (
-            "Zeros, and smaller values of the same features, were set to half of a detection limit "
-            "that is the same across the design, so that a difference in load or depth cannot "
-            "pass for an effect."
+            "Each sample's smallest share was taken for its detection limit, and features with "
+            f"zeros were thinned or censored {evened}."
         )
     if known and (options.zero_handling == "adaptive" or options.inference == "calibrated"):
         return "evened", (
-            "Counts were thinned in expectation until the detection limit was the same across the "
-            "design, so that a difference in load or depth cannot pass for an effect, and a "
-            f"pseudocount of {options.pseudocount:g} was then added."
+            f"Counts were thinned in expectation {evened}, and a pseudocount of "
+            f"{options.pseudocount:g} was then added."
         )
     if not study.counts:
         return "half-minimum", (

@@ -103,6 +103,37 @@ def test_a_difference_in_load_or_depth_alone_is_no_effect(cause, shares, scale, 
     assert alarms <= 1 and abs(np.mean(effects)) < 0.12
 
 
+@INFERENCE
+def test_a_bloom_in_a_twentieth_of_the_samples_is_no_effect(inference):
+    effects = []
+    for seed in range(8):
+        table, metadata = bloomed(seed, n=300)
+        kept = (metadata["group"] == "a") | (np.arange(300) < 16)
+        result = linda(table[kept], metadata, "group", total_load="load", inference=inference)
+        effects.append(rows_of(result, "group::b")["log2fc"].drop(["f0", "spike"]).mean())
+    assert abs(np.mean(effects)) < 0.12
+
+
+def test_shares_of_reads_are_evened_as_the_reads_are():
+    table, metadata = bloomed(0)
+    options = {"total_load": "load", "winsor_quantile": 1}
+    reads, shares = (
+        rows_of(linda(x, metadata, "group", **options), "group::b")
+        for x in (table, table.div(table.sum(axis=1), axis=0))
+    )
+    sparse = (table == 0).any()[reads.index]
+    assert_same_numbers(reads[sparse], shares[sparse], ["log2fc", "se"])
+
+
+def test_a_profilers_cut_off_is_no_effect():
+    table, metadata = bloomed(0, n=600, depth=(1e9, 1e9))
+    shares = table.div(table.sum(axis=1), axis=0)
+    result = linda(shares.where(shares > 5e-5, 0), metadata, "group", total_load="load")
+    rows = rows_of(result, "group::b").drop(["f0", "spike"])
+    assert result.features["prevalence"][rows.index].median() < 0.7
+    assert (rows["q_value"] > 0.05).all()
+
+
 def test_a_plain_pseudocount_is_obeyed_and_warned_of():
     table, metadata = bloomed(0)
     options = {"total_load": "load", "winsor_quantile": 1}
