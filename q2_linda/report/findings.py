@@ -13,12 +13,12 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.design.coding import Variable
 from q2_linda.engine.design.comparisons import Comparison, group_names
 from q2_linda.engine.diagnostics.absent_groups import is_listed
 from q2_linda.engine.errors import LindaError, join_words
 from q2_linda.engine.options import Options
 from q2_linda.engine.results.result import LindaResult
+from q2_linda.report.axes import effect_axis
 
 
 @dataclass(frozen=True)
@@ -185,22 +185,6 @@ def collect_findings(result: LindaResult, thresholds: Thresholds) -> list[Findin
         )
         for comparison, rows in zip(result.comparisons, pieces)
     ]
-
-
-def effect_axis(result: LindaResult, comparison: Comparison | None = None) -> str:
-    """What effects are relative to and, for one comparison's slope, what they are per."""
-    variables = [
-        v for v in result.design.variables if comparison and comparison.variables == (v.name,)
-    ]
-    unit = "".join(f" {_per(variable)}" for variable in variables if not variable.levels)
-    joint = " in" if result.scale.kind == "load" else ","
-    return f"Log₂ fold change{unit}{joint} {result.scale.short}"
-
-
-def _per(variable: Variable) -> str:
-    if (variable.center, variable.scale) == (0, 1):
-        return f"per unit of {variable.name}"
-    return f"per SD ({variable.scale:.3g}) of {variable.name}"
 
 
 def collect_global_tests(result: LindaResult, thresholds: Thresholds) -> list[GlobalTest]:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from q2_linda.engine.results.abundances import Abundances
 from q2_linda.engine.results.result import LindaResult
+from q2_linda.report.axes import effect_axis, variable_axis
 from q2_linda.report.drawing.marks import Drawing
 from q2_linda.report.drawing.paint import flattened
 from q2_linda.report.drawing.pdf import PdfWriter
@@ -29,7 +30,7 @@ from q2_linda.report.figures import (
     tree,
     volcano,
 )
-from q2_linda.report.findings import Findings, collect_findings, effect_axis
+from q2_linda.report.findings import Findings, collect_findings
 from q2_linda.report.payload import packed, target_data, write_script
 from q2_linda.report.taxonomy import Names, name_features
 
@@ -109,7 +110,7 @@ def _sample_figures(
     if data is not None:
         totals = totals.reindex(data.covariates.index)
         for k, variable in enumerate(result.design.variables[:MOST_DEPTH_PLOTS], 1):
-            covariate = data.covariates[variable.name]
+            covariate = data.covariates[variable.name].rename(variable_axis(result, variable))
             figures[f"{kind}-{k}"] = depth.covariate_plot(totals, quantity, variable, covariate)
     return figures
 

@@ -193,16 +193,33 @@ def _model(result: LindaResult) -> list[str]:
     if factors and not is_contrast(result):
         opening = "The reference level was" if len(factors) == 1 else "Reference levels were"
         sentences.append(f"{opening} {join_words(map(_reference, factors))}.")
-    if numbers := [v.name for v in design.variables if not v.levels]:
-        scale = "standardized, so that effects are per standard deviation"
-        if not result.options.standardize:
-            scale = "not standardized, so that effects are per unit"
-        sentences.append(f"Numeric covariates ({join_words(numbers)}) were {scale}.")
+    sentences += _numbers(result)
     if is_contrast(result):
         compared = join_words((c.name for c in result.comparisons), 6)
         sentences.append(f"Linear contrasts of the fitted coefficients were tested ({compared}).")
         if any(caveat.code == "averaged-over" for caveat in result.warnings):
             sentences.append("Other interacting factors were averaged over with equal weights.")
+    return sentences
+
+
+def _numbers(result: LindaResult) -> list[str]:
+    numbers = [variable for variable in result.design.variables if not variable.levels]
+    sentences = []
+    if any(caveat.code == "note-dates-as-days" for caveat in result.warnings):
+        sentences.append("Dates and times were converted to days.")
+    for raw, scale in (
+        (False, "standardized, so that effects are per standard deviation"),
+        (True, "not standardized, so that effects are per unit"),
+    ):
+        alike = (v for v in numbers if ((v.center, v.scale) == (0, 1)) == raw)
+        if names := [variable.axis for variable in alike if not variable.operand.degree]:
+            sentences.append(f"Numeric covariates ({join_words(names)}) were {scale}.")
+    for variable in numbers:
+        if degree := variable.operand.degree:
+            kind = "a raw" if variable.operand.outer.startswith("raw") else "an orthogonal"
+            sentences.append(
+                f"The effect of {variable.axis} was {kind} polynomial of degree {degree}."
+            )
     return sentences
 
 

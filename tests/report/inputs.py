@@ -95,3 +95,41 @@ def crowded():
 @cache
 def nothing_changed():
     return fit(*simulate(changed=0, levels=("before", "later")))
+
+
+@cache
+def lineages(n_features, changed, genera=None, suffix="", **options):
+    """Full lineages, down to a genus for each feature or to so many `genera`."""
+    table, metadata, _ = simulate(n_features, changed, ("a", "b"))
+    genus = np.arange(n_features) % (genera or n_features)
+    family = genus * 37 % 101 // 3 if genera else genus // 8 * 2 + genus % 2
+    path = "k__Bacteria; p__Phy{}; c__Cla{}; o__Ord{}; f__Fam{}; g__Gen{}" + suffix
+    taxonomy = [path.format(f % 3, f % 6, f % 12, f, g) for f, g in zip(family, genus)]
+    taxonomy = pd.Series(taxonomy, table.columns)
+    if "rank" in options:
+        options["taxonomy"] = taxonomy
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LindaWarning)
+        return Study(linda(table, metadata, "site", **options), table, metadata, taxonomy)
+
+
+@cache
+def checked():
+    """Some features are lost from many samples of gut, and one from all of them."""
+    table, metadata, taxonomy = lineages(120, 20)[1:]
+    metadata = metadata.assign(site=metadata["site"].map({"a": "tongue", "b": "gut"}))
+    gut = (metadata["site"] == "gut").to_numpy()[:, None]
+    missing = np.where(gut & (np.arange(120) >= 110), 0.9, 0.15) * (np.arange(120) >= 12)
+    table = table.mask(np.random.default_rng(3).random(table.shape) < missing, 0)
+    table.loc[metadata["site"] == "gut", ABSENT] = 0
+    study = fit(table, metadata, taxonomy, "site + age", reference_levels=["site::tongue"])
+    return study._replace(result=study.result.check(table, metadata))
+
+
+@cache
+def measured(**options):
+    """The load is four times as high in b."""
+    table, metadata, taxonomy = simulate(levels=("a", "b"))
+    noise = np.random.default_rng(4).lognormal(0, 0.3, len(table))
+    metadata["cells"] = 1e10 * np.where(metadata["site"] == "b", 4, 1) * noise
+    return fit(table, metadata, taxonomy, "site + age", **options)

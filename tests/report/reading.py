@@ -65,8 +65,9 @@ class Svg:
     def all(self, tag):
         return list(self.root.iter(_SVG + tag))
 
-    def dots(self, color=None):
+    def dots(self, color=None, **attributes):
         groups = [g for g in self.all("g") if color in (None, g.get("fill"), g.get("stroke"))]
+        groups = [g for g in groups if attributes.items() <= g.attrib.items()]
         circles = (c for group in groups for c in group.iter(_SVG + "circle"))
         return np.array([[float(c.get("cx")), float(c.get("cy"))] for c in circles]).reshape(-1, 2)
 

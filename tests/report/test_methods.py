@@ -1,6 +1,7 @@
 """The methods paragraph says what the run did, and not what it might have done."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from q2_linda import linda
@@ -74,3 +75,64 @@ def test_a_contrast():
     assert "averaged over with equal weights" in text
     assert "for each contrast separately" in text
     assert "F tests" not in text
+
+
+@pytest.mark.parametrize(
+    ("options", "said", "unsaid"),
+    [
+        ({}, "fold changes relative to the typical feature", "absolute abundance"),
+        ({"total_load": "cells"}, 'measured total load ("cells")', "CLR"),
+        ({"total_load": "cells"}, "fold changes in absolute abundance", "subtracting"),
+        ({"reference_features": ("f100",)}, 'the reference feature "f100"', "typical feature"),
+        ({"focus": ("site",)}, "effects of site were tested, adjusted for age", "solid"),
+    ],
+)
+def test_the_scale_and_the_focus(options, said, unsaid):
+    text = paragraph(inputs.measured(**options).result)
+    assert said in text
+    assert unsaid not in text
+
+
+def test_a_check_is_stated():
+    text = paragraph(inputs.checked().result)
+    assert "called solid if" in text
+    assert "Presence was tested" in text
+
+
+def test_ranks():
+    text = paragraph(inputs.lineages(120, 30, rank="family").result)
+    assert "summed by taxonomic rank (family)" in text
+    assert "Of 120 features" not in text and "carried" not in text
+    text = paragraph(inputs.lineages(120, 30, rank="all").result)
+    assert "3 (phylum), 6 (class), 12 (order), 30 (family) and 120 (genus)" in text
+    assert "At genus rank, compositional bias was removed by subtracting" in text
+    assert "carried to the coarser ranks" in text
+    assert "for each coefficient at each rank separately" in text
+
+
+def test_what_was_decided_about_the_table():
+    _, table, metadata, _ = inputs.lineages(60, 20)
+    halves = [(table / 2).add_suffix(f"|g__Dorea.s__Dorea_{name}") for name in "ab"]
+    stratified = pd.concat([table, *halves], axis=1).assign(UNMAPPED=table.sum(axis=1))
+    text = paragraph(linda(stratified, metadata, "site"))
+    assert "Of the stratified table, only the totals were analysed" in text
+    assert "Unassigned reads were not tested" in text
+
+    family = "k__Bacteria|p__P|c__C|o__O|f__F"
+    genera = table.set_axis([f"{family}{k % 5}|g__G{k}" for k in range(60)], axis=1)
+    families = genera.T.groupby(lambda name: name.rpartition("|")[0]).sum().T
+    text = paragraph(linda(pd.concat([families, genera], axis=1), metadata, "site"))
+    assert "held several taxonomic ranks" in text
+    assert "All 60 features were analysed" in text
+
+
+def test_each_number_is_said_to_be_as_it_was_entered():
+    table, metadata, _ = inputs.simulate()
+    metadata["date"] = pd.date_range("2021-01-03", periods=36, freq="7D").strftime("%Y-%m-%d")
+    metadata["dose"] = np.arange(36) % 5
+    formula = "scale(age) + days(date) + poly(dose, 2)"
+    text = paragraph(linda(table, metadata, formula, standardize=False))
+    assert "(age) were standardized" in text
+    assert "(days(date)) were not standardized" in text
+    assert "dose was an orthogonal polynomial of degree 2" in text
+    assert "converted to days" in text

@@ -26,7 +26,7 @@
       outwards(angle, [text, italic], color) {
         const side = angle < PI ? 1 : -1;
         const turn = (side > 0 ? 90 : 270) - degrees(angle);
-        const place = at(LABELS, angle + (side * 0.35 * SIZE) / LABELS);
+        const place = at(LABELS, angle + (side * 0.28 * SIZE) / LABELS);
         drawing.text(...place, text, { size: SIZE, color, italic, anchor: side > 0 ? "start" : "end", angle: turn });
       },
       across(radius, angle, text, size, color) {

@@ -14,7 +14,8 @@ from q2_linda.engine.design.comparisons import group_names, short_level
 from q2_linda.engine.errors import join_words
 from q2_linda.engine.results.abundances import Abundances
 from q2_linda.engine.results.result import LindaResult
-from q2_linda.report.drawing.fonts import wrapped
+from q2_linda.report.axes import variable_axis
+from q2_linda.report.drawing.fonts import fitted, wrapped
 from q2_linda.report.drawing.marks import INK, MUTED, Drawing, Targets, Text
 from q2_linda.report.drawing.panel import LABEL_SIZE, Panel, padded
 from q2_linda.report.figures import samples, style
@@ -94,7 +95,8 @@ def abundance_plot(
             numbers = data.covariates[along.name].to_numpy(dtype=float)
             limits = padded(numbers[members]), padded(values[members])
             panel = Panel(drawing, *corner, width, height, *limits)
-            x, y = samples.scatter(panel, groups, numbers, values, observed)
+            degree = along.operand.degree or 1
+            x, y = samples.scatter(panel, groups, numbers, values, observed, degree)
             panel.y_axis()
         else:
             rows = (len(groups) - 0.5, -0.5)
@@ -113,9 +115,8 @@ def abundance_plot(
             ]
 
     centre = (left + drawing.width) / 2
-    drawing.add(
-        Text(centre, bottom + 7, along.axis if along else axis, LABEL_SIZE, anchor="middle")
-    )
+    label = fitted(variable_axis(result, along), LABEL_SIZE, 440) if along else axis
+    drawing.add(Text(centre, bottom + 7, label, LABEL_SIZE, anchor="middle"))
     keys = [Key("Detected", INK), Key("Not detected (replaced zero)", INK, "ring")]
     if along:
         label = axis if len(shown) > _COLUMNS else short_axis

@@ -37,7 +37,7 @@ class Circle(NamedTuple):
     ) -> Text:
         """Text along a spoke, never upside down."""
         side = 1 if angle < math.pi else -1
-        x, y = self.at(radius, angle + side * 0.35 * size / radius)
+        x, y = self.at(radius, angle + side * 0.28 * size / radius)
         turn = side * 90 - math.degrees(angle) + (0 if side > 0 else 360)
         return Text(x, y, text, size, color, "start" if side > 0 else "end", turn, italic)
 

@@ -48,7 +48,7 @@ DEPTH = Quantity("Depth", "Reads per sample (log scale)", lambda depth: f"{depth
 def covariate_plot(
     totals: pd.Series, quantity: Quantity, variable: Variable, covariate: pd.Series
 ) -> Drawing:
-    """`totals` and `covariate` have the same samples in the same order."""
+    """`totals` and `covariate` have the same samples in order. The covariate's name is its axis."""
     values = np.log10(totals.to_numpy(dtype=float))
     limits, solid = padded(values), np.ones(len(values), dtype=bool)
     drawing = Drawing(f"{quantity.name} by {variable.axis}", WIDTH)
@@ -75,7 +75,7 @@ def covariate_plot(
         everyone = [Group("", np.arange(len(values)), style.DOWN)]
         x, y = samples.scatter(panel, everyone, numbers, values, solid)
         panel.y_axis(fitted(quantity.axis, 8, 140), _log_ticks(limits, quantity))
-        drawing.height = panel.x_axis(variable.axis)
+        drawing.height = panel.x_axis(str(covariate.name))
     if len(values) <= samples.MOST_NAMED_SAMPLES:
         drawn = np.isfinite(y)
         notes = [

@@ -62,9 +62,14 @@ def strips(
 
 
 def scatter(
-    panel: Panel, groups: Sequence[Group], along: np.ndarray, values: np.ndarray, solid: np.ndarray
+    panel: Panel,
+    groups: Sequence[Group],
+    along: np.ndarray,
+    values: np.ndarray,
+    solid: np.ndarray,
+    degree: int = 1,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Dots, and each group's least-squares line as far as it stays in the panel."""
+    """Dots, and each group's least-squares line or curve as far as it stays in the panel."""
     x, y = panel.x(along), panel.y(values)
     # The groups take turns, so that the last one drawn does not hide the others.
     turns = min(len(groups), 3)
@@ -72,13 +77,13 @@ def scatter(
     _dots(panel, shares, x, y, solid)
     for group in groups:
         across, down = x[group.members], y[group.members]
-        if np.ptp(across) < 1e-6:
+        if len(np.unique(across.round(6))) <= degree:
             continue
-        centred = across - across.mean()
-        steps = np.linspace(centred.min(), centred.max(), 200)
-        line = down.mean() + steps * (centred @ down) / (centred @ centred)
-        ends = np.flatnonzero((line >= panel.top) & (line <= panel.bottom))
-        points = np.column_stack([across.mean() + steps, line])[None, ends[[0, -1]]]
+        steps = np.linspace(across.min(), across.max(), 200)
+        line = np.polynomial.Polynomial.fit(across, down, degree)(steps)
+        inside = np.flatnonzero((line >= panel.top) & (line <= panel.bottom))
+        points = np.column_stack([steps, line.clip(panel.top, panel.bottom)])[None]
+        points = points[:, inside[[0, -1]] if degree == 1 else slice(inside[0], inside[-1] + 1, 4)]
         color = group.color if len(groups) > 1 else INK
         panel.drawing.add(Lines(points, "#ffffff", 2.4), Lines(points, color, 1.3))
     return x, y
