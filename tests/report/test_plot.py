@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from q2_linda import LindaError, plot
+from tests.markdown import code_blocks
 from tests.report import inputs
 from tests.report.reading import Svg
 
@@ -156,6 +157,16 @@ def test_bad_arguments_are_named_before_anything_is_drawn(given, said):
     with pytest.raises(LindaError, match=re.escape(said)):
         plot.effects(**{"result": inputs.sites().result, "coefficient": GUT, "ax": ax, **given})
     assert not ax.has_data()
+
+
+def test_the_manual_s_example_runs(tmp_path, monkeypatch):
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(code_blocks("docs/figures.md", "python")), {})
+    pyplot.close("all")
+    assert (tmp_path / "panel.pdf").read_bytes().startswith(b"%PDF")
 
 
 def cells(page):
