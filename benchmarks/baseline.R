@@ -1,5 +1,5 @@
 # The R side of speed.py: Rscript baseline.R REFERENCE FOLDER FORMULA WORK
-# Prints the seconds that WORK took, leaving out start-up and the reading of files.
+# Prints the CPU seconds that WORK took, leaving out start-up and the reading of files.
 arguments <- commandArgs(trailingOnly = TRUE)
 source(arguments[1])
 data <- read.delim(file.path(arguments[2], "metadata.tsv"), stringsAsFactors = TRUE)
@@ -19,4 +19,4 @@ if (arguments[4] == "method") {
   fit_all(responses[, 1:2], formula, data)
   seconds <- system.time(fit_all(responses, formula, data))
 }
-cat("\n", seconds[["elapsed"]], "\n")
+cat("\n", seconds[["user.self"]] + seconds[["sys.self"]], "\n")

@@ -2,9 +2,11 @@
 
 Needs Debian's r-cran-lmertest and r-cran-modeest, and QIIME 2 for the `qiime` part.
 Each time is that of a whole `linda()` call on a `biom.Table`, the best of several, on one thread.
+Times are CPU seconds, except those of `parallel` and `qiime`.
 """
 
 import argparse
+import importlib
 import multiprocessing
 import os
 import resource
@@ -14,14 +16,16 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from workloads import MIXED_FORMULAS, paper_study, repeated_study, sparse_study
+from workloads import MIXED_FORMULAS, paired_study, paper_study, repeated_study, sparse_study
 
-from q2_linda import LindaWarning, linda
+from q2_linda import LindaWarning, linda, storage
+from q2_linda.storage import tsv
 
 HERE = Path(__file__).resolve().parent
 REFERENCE = HERE.parent / "tests" / "engine" / "fixtures" / "reference.R"
@@ -31,12 +35,12 @@ ONE_THREAD = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 warnings.simplefilter("ignore", LindaWarning)
 
 
-def best_time(function, *arguments, repeats=5, **keywords):
+def best_time(function, *arguments, repeats=5, clock=time.process_time, **keywords):
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         function(*arguments, **keywords)
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 
@@ -91,20 +95,108 @@ def mixed(settings):
         row(name, f"{ours:.3f} s", f"{r:.1f} s", f"{r / ours:.0f}×")
 
 
-def _huge_run(formula, options):
+def sparse(_):
+    header("1% nonzero", "Fixed effects", "A random intercept", "Ratio")
+    for size in [(20_000, 10_000), (20_000, 40_000)]:
+        study = sparse_study(*size, 0.01)
+        formulas = ["group + time", MIXED_FORMULAS["One random intercept"]]
+        plain, random = (best_time(linda, *study, f, **ALL_FEATURES) for f in formulas)
+        row(
+            "{:,} × {:,}".format(*size),
+            f"{plain:.2f} s",
+            f"{random:.2f} s",
+            f"{random / plain:.1f}×",
+        )
+
+
+def checking(settings):
+    folder = settings.shared / "real"
+    if not folder.is_dir():
+        print(f"\nLeft out the real cohorts: {folder} is absent.")
+        return
+    sys.path.insert(0, str(folder))
+    studies = [
+        (cohort.table, pd.DataFrame({"group": cohort.case.astype(str)}, cohort.table.index))
+        for cohort in importlib.import_module("trials").cohorts()
+    ]
+    header(f"{len(studies)} real cohorts", "Fit", "Fit and check", "Ratio", "Of the worst cohort")
+    for inference in ("published", "calibrated"):
+        times = []
+        for study in studies:
+            fit = partial(linda, *study, "group", inference=inference)
+            alone = best_time(fit, repeats=3)
+            times.append((alone, alone + best_time(fit().check, *study, repeats=3)))
+        alone, both = np.sum(times, axis=0)
+        worst = max(b / a for a, b in times)
+        row(inference, f"{alone:.2f} s", f"{both:.2f} s", f"{both / alone:.1f}×", f"{worst:.1f}×")
+
+
+def focus(_):
+    from q2_linda.report import write_report
+
+    table, metadata = paired_study(2000, 100)
+
+    def analyse(formula, **options):
+        with tempfile.TemporaryDirectory() as folder:
+            result = linda(table, metadata, formula, **options)
+            write_report(folder, result, table=table, metadata=metadata)
+            return sum(path.stat().st_size for path in Path(folder).rglob("*") if path.is_file())
+
+    header("2,000 features, 100 pairs", "Fit and report", "Ratio", "Size of the report")
+    runs = {
+        "visit": partial(analyse, "visit"),
+        "visit + subject, focus on visit": partial(analyse, "visit + subject", focus=["visit"]),
+        "visit + subject": partial(analyse, "visit + subject"),
+    }
+    times = {name: best_time(run, repeats=2) for name, run in runs.items()}
+    for name, seconds in times.items():
+        ratio = seconds / times["visit"]
+        row(name, f"{seconds:.1f} s", f"{ratio:.1f}×", f"{runs[name]() / 1e6:.1f} MB")
+
+
+def artifact(_):
+    result = linda(*sparse_study(50_000, 500, 0.2), MIXED_FORMULAS["One random intercept"])
+    header("Coefficients of 50,000 features", "q2-linda", "pandas", "Ratio")
+    with tempfile.TemporaryDirectory() as folder:
+        path, frame = Path(folder, "table.tsv"), result.coefficients
+        layout = tsv.write_table(path, frame)
+        pairs = {
+            "Writing": (partial(tsv.write_table, path, frame), partial(frame.to_csv, f"{path}2")),
+            "Reading exactly": (
+                partial(tsv.read_table, path, layout),
+                partial(pd.read_csv, path, sep="\t", float_precision="round_trip"),
+            ),
+        }
+        for name, pair in pairs.items():
+            ours, theirs = (best_time(way, repeats=3) for way in pair)
+            row(name, f"{ours:.2f} s", f"{theirs:.2f} s", f"{theirs / ours:.1f}×")
+        saving = best_time(lambda: storage.save(result, tempfile.mkdtemp(dir=folder)), repeats=3)
+        storage.save(result, f"{folder}/saved")
+        loading = best_time(storage.load, f"{folder}/saved", repeats=3)
+    print(f"\nThe whole result: {saving:.2f} s to save, {loading:.2f} s to load and validate")
+
+
+def _huge_run(formula, options, check):
     study = sparse_study(100_000, 20_000, 0.01)
-    seconds = best_time(linda, *study, formula, repeats=1, **ALL_FEATURES, **options)
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    start = time.process_time()
+    result = linda(*study, formula, **{**ALL_FEATURES, **options})
+    if check:
+        result.check(*study)
+    # Linux counts kilobytes, and macOS bytes.
+    unit = 2**30 if sys.platform == "darwin" else 2**20
+    return time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 
 
 def memory(_):
     header("100,000 × 20,000, 1% nonzero", "Time", "Peak memory of the process")
+    plain, random = "group + time", MIXED_FORMULAS["One random intercept"]
     runs = {
-        rule: ("group + time", {"zero_handling": rule})
-        for rule in ["pseudocount", "imputation", "adaptive"]
+        "fixed effects": (plain, {}, False),
+        "proportions": (plain, {"data_type": "proportions"}, False),
+        "random intercept, 5,000 subjects": (random, {}, False),
+        "fixed effects, with check": (plain, {}, True),
+        "random intercept, with check": (random, {}, True),
     }
-    runs["proportions"] = ("group + time", {"data_type": "proportions"})
-    runs["random intercept, 5,000 subjects"] = ("group + time + (1 | subject)", {})
     for name, run in runs.items():
         # A fork server's children do not inherit this process's peak.
         with multiprocessing.get_context("forkserver").Pool(1) as pool:
@@ -130,37 +222,45 @@ def scaling(_):
 
 
 def _twice_at_once(run):
-    """What two cores give when the work shares nothing: the ceiling for threads."""
+    """What two cores give when the work shares nothing: the ceiling for threads and processes."""
     other = multiprocessing.get_context("fork").Process(target=run)
     other.start()
     run()
     other.join()
 
 
-def threads(_):
-    header("Fit", "One thread", "Two", "Ratio", "Two processes")
-    many_features, many_samples = repeated_study(40_000, 200), sparse_study(40_000, 20_000, 0.01)
-    for name, formula in MIXED_FORMULAS.items():
-        study = many_samples if name == "One random intercept" else many_features
-        name += ", {:,} × {:,}".format(*study[0].shape)
-        run = partial(linda, *study, formula, **ALL_FEATURES)
-        one, two = (run(threads=n).coefficients for n in (1, 2))
-        pd.testing.assert_frame_equal(one, two, check_exact=True)
-        ways = [run, partial(run, threads=2), partial(_twice_at_once, run)]
-        one, two, pair = np.min([[best_time(w, repeats=1) for w in ways] for _ in range(3)], axis=0)
-        row(name, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×", f"{2 * one / pair:.2f}×")
+def parallel(_):
+    header("Fit", "One thread", "Two threads", "Two processes", "Two runs at once")
+    many_features, many_samples = repeated_study(40_000, 200), sparse_study(100_000, 20_000, 0.01)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("forkserver")) as pool:
+        for name, formula in MIXED_FORMULAS.items():
+            study = many_samples if name == "One random intercept" else many_features
+            run = partial(linda, *study, formula, **ALL_FEATURES)
+            ways = [run, partial(run, threads=2), partial(run, executor=pool)]
+            first, *others = (way().coefficients for way in ways)
+            for other in others:
+                pd.testing.assert_frame_equal(first, other, check_exact=True)
+            ways.append(partial(_twice_at_once, run))
+            elapsed = partial(best_time, repeats=1, clock=time.perf_counter)
+            one, *times = np.min([list(map(elapsed, ways)) for _ in range(3)], axis=0)
+            ratios = (f"{ratio:.2f}×" for ratio in one / np.array(times) * [1, 1, 2])
+            row("{}, {:,} × {:,}".format(name, *study[0].shape), f"{one:.2f} s", *ratios)
 
 
-def qiime(_):
-    subprocess.run([sys.executable, HERE / "qiime_run.py"], check=True, env=ONE_THREAD)
+def qiime(settings):
+    command = [sys.executable, HERE / "qiime_run.py", str(settings.rounds)]
+    subprocess.run(command, check=True, env=ONE_THREAD)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in [fixed, mixed, memory, scaling, threads, qiime]}
+    every = [qiime, fixed, mixed, sparse, checking, focus, artifact, memory, scaling, parallel]
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--r-features", type=int, default=2000, help="fit fewer in R, and scale up")
     parser.add_argument("--no-r", action="store_true", help="leave out the R baselines")
+    parser.add_argument("--rounds", type=int, default=3, help="runs of each `qiime` command")
+    parser.add_argument("--shared", type=Path, default=HERE.parents[1] / "shared")
     chosen = parser.parse_args()
     for name in chosen.parts or parts:
         parts[name](chosen)

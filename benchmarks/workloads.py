@@ -61,6 +61,19 @@ def repeated_study(n_features, n_samples):
     return as_biom(counts.T, metadata), metadata
 
 
+def paired_study(n_features, n_subjects):
+    """Each subject before and after."""
+    study = simulate("S0C0", n_samples=2 * n_subjects, n_features=n_features, seed=1)
+    metadata = pd.DataFrame(
+        {
+            "visit": ["after", "before"] * n_subjects,
+            "subject": [f"p{i // 2}" for i in range(2 * n_subjects)],
+        },
+        index=study.metadata.index,
+    )
+    return as_biom(study.table.to_numpy().T, metadata), metadata
+
+
 def sparse_study(n_features, n_samples, density):
     """A table too large to hold densely. Subjects carry features, so their variance is not zero.
 
