@@ -1,5 +1,6 @@
 """The figures, read back from their SVG and PDF files against their own printed axes."""
 
+import base64
 import io
 import itertools
 import re
@@ -255,6 +256,18 @@ def test_the_pdf_has_its_points_where_the_svg_axes_put_them(request, name, coeff
     clear = np.array([distance_to(lines, *place) > 0.5 for place in zip(x, y)])
     assert clear.sum() > 8
     assert (redness[clear] > 0.3).all()
+
+
+def test_the_image_in_an_svg_has_its_points_where_the_axes_put_them(crowded):
+    svg, rows = Svg(crowded, "comparison-1-volcano"), inputs.crowded().rows("site::b")
+    (image,) = svg.all("image")
+    (link,) = (value for name, value in image.items() if name.endswith("href"))
+    pixels = imread(io.BytesIO(base64.b64decode(link.partition(",")[2])))
+    found = rows[rows["q_value"] <= 1e-4]
+    x = (svg.x(found["log2fc"]) - float(image.get("x"))) / float(image.get("width"))
+    y = (svg.y(-np.log10(found["q_value"])) - float(image.get("y"))) / float(image.get("height"))
+    spots = pixels[(y * pixels.shape[0]).astype(int), (x * pixels.shape[1]).astype(int)]
+    assert ((spots[:, 0] - spots[:, 2]) * np.sign(found["log2fc"].to_numpy()) > 0.3).all()
 
 
 def test_an_image_of_many_samples_is_not_hidden_by_the_boxes(tmp_path):

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import base64
-import io
+import struct
+import zlib
 from html import escape
 
 import numpy as np
-from matplotlib.image import imsave
 
 from q2_linda.report.drawing.fonts import printable
 from q2_linda.report.drawing.marks import (
@@ -60,13 +60,24 @@ def _element(mark: Mark) -> str:
         boxes = mark.extents.tolist()
         path = "".join(f"M{x:.2f} {y:.2f}h{w:.2f}v{h:.2f}h{-w:.2f}z" for x, y, w, h in boxes)
         return path and f'<path fill="{mark.color}" d="{path}"/>'
-    png = io.BytesIO()
-    imsave(png, mark.pixels, format="png", origin="upper", pil_kwargs={"compress_level": 3})
     return (
         f'<image x="{mark.left:.2f}" y="{mark.top:.2f}" width="{mark.width:.2f}" '
         f'height="{mark.height:.2f}" preserveAspectRatio="none" '
-        f'xlink:href="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"/>'
+        f'xlink:href="data:image/png;base64,{base64.b64encode(_png(mark.pixels)).decode()}"/>'
     )
+
+
+def _png(pixels: np.ndarray) -> bytes:
+    """Flat colours need no filtering, which is where an image library spends its time."""
+    rows, columns, _ = pixels.shape
+    unfiltered = np.pad(pixels.reshape(rows, -1), ((0, 0), (1, 0)))
+    chunks = (
+        b"IHDR" + struct.pack(">IIBBBBB", columns, rows, 8, 6, 0, 0, 0),
+        b"IDAT" + zlib.compress(unfiltered.tobytes(), 1),
+        b"IEND",
+    )
+    framed = (struct.pack(f">I{len(c)}sI", len(c) - 4, c, zlib.crc32(c)) for c in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
 
 
 def _text(mark: Text) -> str:
