@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from q2_linda.engine.blocks import single_threaded_blas
-from q2_linda.engine.data.filtering import require_features
+from q2_linda.engine.data.filtering import NothingToTest, require_features
 from q2_linda.engine.design.comparisons import model_comparisons
 from q2_linda.engine.diagnostics.absent_groups import direction_caveats
 from q2_linda.engine.diagnostics.discoveries import discovery_caveats
 from q2_linda.engine.diagnostics.modes import joint_caveats
 from q2_linda.engine.diagnostics.scales import MODE_CODES, relevant, scale_caveats
 from q2_linda.engine.diagnostics.study import study_caveats
+from q2_linda.engine.errors import Caveat
 from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.inference.procedures import procedure
 from q2_linda.engine.inference.published.sizes import mode_gap
@@ -108,11 +109,18 @@ def _analyse_ranks(inputs: Inputs, metadata_rows: int) -> LindaResult:
             parts[study.rank] = finest
         else:
             doubts = [caveat for caveat in finest.warnings if caveat.code in MODE_CODES]
+    refused = {}
     for rank in ranks:
-        if rank not in parts:
-            part = _analyse(inputs.study(rank, carried), metadata_rows)[0]
-            parts[rank] = replace(part, warnings=(*part.warnings, *doubts))
-    return combine({rank: parts[rank] for rank in ranks})
+        try:
+            parts[rank] = (
+                parts.pop(rank, None) or _analyse(inputs.study(rank, carried), metadata_rows)[0]
+            )
+        except NothingToTest as error:
+            refused[rank] = error
+    if not parts:
+        raise refused[ranks[0]]
+    doubts += [Caveat("rank-not-tested", f"At {r} rank: {error}") for r, error in refused.items()]
+    return combine({r: replace(p, warnings=(*p.warnings, *doubts)) for r, p in parts.items()})
 
 
 def _analyse(study: Study, metadata_rows: int) -> tuple[LindaResult, Fitted]:

@@ -75,6 +75,8 @@ class Text:
             return str(value) if value.strip() else None
         if _is_amount(value) and value == int(value):
             return str(int(value))
+        if isinstance(value, Iterable):  # the column itself would fill the screen
+            raise LindaError(f"{name} is a {type(value).__name__}, but it must be {self.wanted}.")
         raise _refusal(name, value, self.wanted)
 
 

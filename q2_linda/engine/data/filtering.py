@@ -24,6 +24,10 @@ EMPTIED_FEATURE = "no reads left after winsorization"
 _MIN_SAMPLES = 3
 
 
+class NothingToTest(LindaError):
+    """No feature is left on a known scale. Other ranks may still have some."""
+
+
 class Account:
     """Which of the input's samples, or features, are still in, and why the others are not."""
 
@@ -135,7 +139,9 @@ def _feature_account(table: Table) -> Account:
 def require_features(features: Account, cure: str) -> None:
     if not features.need_a_mode:
         if not len(features.kept):
-            raise LindaError(f"No feature is left to test. {_progress(features, 'feature', cure)}")
+            raise NothingToTest(
+                f"No feature is left to test. {_progress(features, 'feature', cure)}"
+            )
     elif len(features.kept) < MIN_FEATURES:
         raise LindaError(
             f"Too few features: LinDA needs at least {MIN_FEATURES} to find the mode of their "

@@ -30,8 +30,10 @@ _LEAST_DISAGREEMENT = 0.25
 
 
 def relevant(caveats: Iterable[Caveat], preparation: Preparation) -> list[Caveat]:
-    needless: tuple[str, ...] = MODE_CODES if preparation.scale != "mode" else ()
-    needless += ("depth-confounded",) if preparation.zero_handling == "evened" else ()
+    if preparation.scale == "mode":
+        return list(caveats)
+    even = preparation.zero_handling in ("evened", "none")
+    needless = (*MODE_CODES, "depth-confounded") if even else MODE_CODES
     return [caveat for caveat in caveats if caveat.code not in needless]
 
 

@@ -27,7 +27,8 @@ SIZE_ERROR = "size_error"
 # design would decide how much every other sample loses; with more, a small group would be missed.
 _LESS_SENSITIVE = 2
 _LARGEST_UNIT = 4
-_FEW_READS = 10
+_FEW_READS, _NO_READ = 10, 1000
+_FEW_FEATURES, _FEW_ZEROS = 20, 3
 
 
 def log_abundances(study: Study, zero_rule: str) -> ClrTable:
@@ -35,7 +36,7 @@ def log_abundances(study: Study, zero_rule: str) -> ClrTable:
     values, sizes = study.filtered.values, study.log_sizes
     assert sizes is not None
     if zero_rule == "evened":
-        return _thinned(study, values, sizes) if study.counts else _evened_shares(study, sizes)
+        return _evened(study, sizes)
     logs = log_transform(values, np.exp2(sizes), zero_rule, study.options.pseudocount)
     return replace(logs, sample_offset=logs.sample_offset - sizes)
 
@@ -85,29 +86,45 @@ def _censored(study: Study, units: sparse.csr_array, sizes: np.ndarray) -> ClrTa
     return ClrTable(with_data(units, excess), np.zeros(units.shape[0]), -sizes - log_rates)
 
 
-def _evened_shares(study: Study, sizes: np.ndarray) -> ClrTable:
-    """Take each sample's smallest share for its detection limit.
+def _evened(study: Study, sizes: np.ndarray) -> ClrTable:
+    """Where the values are no reads, find each sample's detection limit from the smallest."""
+    table, values = study.filtered, study.filtered.values
+    # Cells per gram are whole numbers too, but never small.
+    if study.counts and values.data.min() < _NO_READ:
+        return _thinned(study, values, sizes)
+    units, are_reads = _detection_limits(study)
+    if not study.counts:
+        units -= np.log2(table.input_depths[table.samples.kept])
+    multiples = with_data(values, values.data / np.exp2(units).take(values.indices))
+    logs = (_thinned if are_reads else _censored)(study, multiples, sizes - units)
+    # A feature that was always seen needs no such guess.
+    lengths = np.diff(values.indptr)
+    seen = np.repeat(lengths == len(sizes), lengths)
+    offsets = (sizes + logs.sample_offset).take(values.indices[seen])
+    logs.excess.data[seen] = np.log2(values.data[seen]) - offsets
+    return logs
 
-    Where small shares are whole multiples of it, it is one read. Otherwise it is a profiler's
-    cut-off, below which nothing is reported.
+
+def _detection_limits(study: Study) -> tuple[np.ndarray, bool]:
+    """Each sample's log2 limit in the units of the input, and whether that is one read.
+
+    It is if the small values are whole multiples of it. Otherwise it is a profiler's cut-off.
     """
-    table = study.filtered
-    shares, by_sample = table.values, table.uncapped.tocsc()
+    by_sample = study.filtered.uncapped.tocsc()
+    lengths = np.diff(by_sample.indptr)
     smallest = np.minimum.reduceat(by_sample.data, by_sample.indptr[:-1])
-    units = np.log2(smallest / table.input_depths[table.samples.kept])
-    # A sample of a few abundant features has no share as small as a read.
-    units = np.minimum(units, _explained(study, units) + np.log2(_LARGEST_UNIT))
-    reads = with_data(shares, shares.data / np.exp2(units).take(shares.indices))
-    multiples = by_sample.data / np.repeat(smallest, np.diff(by_sample.indptr))
+    zeros = by_sample.shape[0] - lengths
+    if by_sample.shape[0] < _FEW_FEATURES or np.median(zeros) < _FEW_ZEROS:
+        # A sample's smallest value is then only that of its rarest feature.
+        return np.full(len(lengths), np.log2(smallest.min()) - 1), False
+    multiples = by_sample.data / np.repeat(smallest, lengths)
     small = multiples[(multiples > 1.05) & (multiples < _FEW_READS)]
     whole = np.count_nonzero(np.abs(small - np.rint(small)) < 0.05)
-    logs = (_thinned if whole > 0.75 * len(small) else _censored)(study, reads, sizes - units)
-    # A feature that was always seen needs no such guess.
-    lengths = np.diff(shares.indptr)
-    seen = np.repeat(lengths == len(sizes), lengths)
-    offsets = (sizes + logs.sample_offset).take(shares.indices[seen])
-    logs.excess.data[seen] = np.log2(shares.data[seen]) - offsets
-    return logs
+    # A sample of a few abundant features has no share as small as a read.
+    totals = np.log2(study.filtered.input_depths[study.filtered.samples.kept])
+    shares = np.log2(smallest) - totals
+    shares = np.minimum(shares, _explained(study, shares) + np.log2(_LARGEST_UNIT))
+    return shares + totals, whole > 0.75 * len(small)
 
 
 def fit_abundances(study: Study, zero_rule: str) -> Fitted:

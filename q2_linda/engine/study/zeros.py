@@ -85,7 +85,7 @@ def zero_rule(study: Study, depth_p: np.ndarray) -> tuple[str, str]:
         return "none", "The filtered table has no zeros, so nothing was added or imputed."
     if known and not study.counts:
         return "evened", (
-            "Each sample's smallest share was taken for its detection limit, and features with "
+            "The smallest shares were taken for the detection limit, and features with "
             f"zeros were thinned or censored {evened}."
         )
     if known and (options.zero_handling == "adaptive" or options.inference == "calibrated"):

@@ -125,6 +125,21 @@ def test_shares_of_reads_are_evened_as_the_reads_are():
     assert_same_numbers(reads[sparse], shares[sparse], ["log2fc", "se"])
 
 
+def test_cells_per_gram_are_not_taken_for_reads():
+    table, metadata = bloomed(0)
+    shares = table.div(table.sum(axis=1), axis=0)
+    cells = shares.mul(metadata["load"], axis=0).round()
+    results = [linda(x, metadata, "group", total_load="load") for x in (cells, shares)]
+    assert_same_numbers(*results, tolerance=1e-4)
+
+
+def test_the_rarest_of_a_few_shares_keeps_its_effect():
+    table, metadata = sequenced(np.array([-2.0, 0, 0]), mean=np.array([-6, 0, 0]), depth=(1e6, 1e6))
+    table.iloc[1, 0] = 0
+    result = linda(table.div(table.sum(axis=1), axis=0), metadata, "group", total_load="load")
+    assert rows_of(result, "group::b")["log2fc"]["f0"] == pytest.approx(-2, abs=0.5)
+
+
 def test_a_profilers_cut_off_is_no_effect():
     table, metadata = bloomed(0, n=600, depth=(1e9, 1e9))
     shares = table.div(table.sum(axis=1), axis=0)

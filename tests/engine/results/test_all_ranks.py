@@ -153,6 +153,21 @@ def test_a_stacked_table_gives_what_its_finest_rank_does(options):
     assert result.features.index.is_unique
 
 
+def test_a_rank_with_nothing_to_test_is_named_and_the_others_go_on():
+    metadata = METADATA.assign(cells=np.where(METADATA["sex"] == "m", 1e9, 3e9))
+    result = linda(
+        TABLE.iloc[:, :80],
+        metadata,
+        "sex",
+        rank="all",
+        taxonomy=TAXONOMY,
+        total_load="cells",
+        winsor_quantile=1,
+    )
+    assert list(result.parts) == RANKS[1:]
+    assert warning(result, "rank-not-tested").startswith("At phylum rank: No feature is left")
+
+
 def test_features_without_lineages_are_refused():
     with pytest.raises(LindaError, match="Give a taxonomy"):
         run(taxonomy=None)
