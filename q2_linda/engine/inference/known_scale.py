@@ -113,16 +113,15 @@ def _detection_limits(study: Study) -> tuple[np.ndarray, bool]:
     by_sample = study.filtered.uncapped.tocsc()
     lengths = np.diff(by_sample.indptr)
     smallest = np.minimum.reduceat(by_sample.data, by_sample.indptr[:-1])
-    zeros = by_sample.shape[0] - lengths
+    totals = np.log2(study.filtered.input_depths[study.filtered.samples.kept])
+    shares, zeros = np.log2(smallest) - totals, by_sample.shape[0] - lengths
     if by_sample.shape[0] < _FEW_FEATURES or np.median(zeros) < _FEW_ZEROS:
         # A sample's smallest value is then only that of its rarest feature.
-        return np.full(len(lengths), np.log2(smallest.min()) - 1), False
+        return shares.min() - 1 + totals, False
     multiples = by_sample.data / np.repeat(smallest, lengths)
     small = multiples[(multiples > 1.05) & (multiples < _FEW_READS)]
     whole = np.count_nonzero(np.abs(small - np.rint(small)) < 0.05)
     # A sample of a few abundant features has no share as small as a read.
-    totals = np.log2(study.filtered.input_depths[study.filtered.samples.kept])
-    shares = np.log2(smallest) - totals
     shares = np.minimum(shares, _explained(study, shares) + np.log2(_LARGEST_UNIT))
     return shares + totals, whole > 0.75 * len(small)
 
