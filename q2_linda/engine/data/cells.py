@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from datetime import date, datetime
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,8 @@ from q2_linda.engine.errors import Caveat, LindaError, count_of, listing, quote
 from q2_linda.engine.labels import as_labels, as_number, canonical
 
 _NUMERIC_KINDS = ("integer", "floating", "mixed-integer-float", "decimal")
-_TIME_KINDS = ("datetime64", "datetime", "date", "timedelta64", "timedelta", "period")
-_DAY = pd.Timedelta(days=1)
+_DATE_KINDS = ("datetime64", "datetime", "date", "period")
+_DURATION_KINDS = ("timedelta64", "timedelta")
 
 #: Floats with NaN for a gap, or strings (an object array) with None for a gap; and what was done.
 Reading = tuple[np.ndarray, list[Caveat]]
@@ -34,10 +34,12 @@ class Use(IntEnum):
 
 
 def read_column(name: str, series: pd.Series, use: Use, literal: bool) -> Reading:
-    column = _as_typed(name, series, use)
-    if isinstance(column, pd.Series):
-        return _days(name, column)
-    if use == Use.DATES:
+    column, kind = _as_typed(name, series)
+    if kind in _DURATION_KINDS and use >= Use.EITHER:
+        note = f"{quote(name)} holds lengths of time, and was read in days."
+        days = pd.to_timedelta(column) / pd.Timedelta(days=1)
+        return days.to_numpy(dtype=float), [Caveat("note-dates-as-days", note)]
+    if use == Use.DATES or (kind in _DATE_KINDS and use >= Use.EITHER):
         return _read_dates(name, column)
     if column.dtype != object or literal:
         return column, []
@@ -49,14 +51,14 @@ def read_column(name: str, series: pd.Series, use: Use, literal: bool) -> Readin
     return column, caveats + more
 
 
-def _as_typed(name: str, series: pd.Series, use: Use) -> np.ndarray | pd.Series:
-    """By the type of its cells alone. Times come as a Series."""
+def _as_typed(name: str, series: pd.Series) -> tuple[np.ndarray, str]:
+    """Numbers or labels, by the type of the cells alone, and pandas' name for that type."""
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf":
         # Whole numbers too long for a float, such as barcodes, would merge into one group.
         values = series.to_numpy(dtype=float)
         if series.dtype.kind == "f" or np.abs(values).max() < 2**53:
-            return values
-        return as_labels(series.tolist())
+            return values, "floating"
+        return as_labels(series.tolist()), "integer"
     cells = series.to_numpy(dtype=object)
     given = ~pd.isna(cells)
     given[given] = [not isinstance(cell, str) or bool(cell.strip()) for cell in cells[given]]
@@ -68,36 +70,19 @@ def _as_typed(name: str, series: pd.Series, use: Use) -> np.ndarray | pd.Series:
             "since midnight, or to text to treat each value as a group."
         )
     if kind in _NUMERIC_KINDS and all(abs(c) < 2**53 for c in cells[given] if isinstance(c, int)):
-        return np.where(given, cells, np.nan).astype(float)
+        return np.where(given, cells, np.nan).astype(float), kind
     labels = np.full(len(cells), None, dtype=object)
-    if kind not in _TIME_KINDS:
-        labels[given] = as_labels(cells[given])
-    elif use < Use.EITHER:
-        labels[given] = [str(cell).removesuffix(" 00:00:00") for cell in cells[given]]
-    else:
-        labels[given] = [c.start_time if isinstance(c, pd.Period) else c for c in cells[given]]
-        if kind.startswith("timedelta"):
-            return pd.Series(pd.to_timedelta(labels))
-        # Days are counted on the local clock, so that a change to summer time adds no fraction.
-        local = [cell and pd.Timestamp(cell).tz_localize(None) for cell in labels]
-        return pd.Series(pd.to_datetime(local))
-    return labels
-
-
-def _days(name: str, times: pd.Series) -> Reading:
-    if times.dtype.kind == "m":
-        note = f"{quote(name)} holds lengths of time, and was read in days."
-        return (times / _DAY).to_numpy(dtype=float), [Caveat("note-dates-as-days", note)]
-    first = times.min()
-    return ((times - first) / _DAY).to_numpy(dtype=float), [_days_note(name, first, times.max())]
-
-
-def _days_note(name: str, first: Any, last: Any) -> Caveat:
-    return Caveat(
-        "note-dates-as-days",
-        f"{quote(name)} was read as days since its earliest date, {dates.in_words(first)}. Its "
-        f"latest is {dates.in_words(last)}.",
+    labels[given] = as_labels(
+        map(_local_time, cells[given]) if kind in _DATE_KINDS else cells[given]
     )
+    return labels, kind
+
+
+def _local_time(cell: date | pd.Period) -> str:
+    """Without the zone, so that a change to summer time adds no fraction of a day."""
+    time = cell.start_time if isinstance(cell, pd.Period) else cell
+    text = str(time.replace(tzinfo=None) if isinstance(time, datetime) else time)
+    return text.removesuffix(" 00:00:00")
 
 
 def _read_dates(name: str, column: np.ndarray) -> Reading:
@@ -115,7 +100,11 @@ def _read_dates(name: str, column: np.ndarray) -> Reading:
     times = dates.read_dates(name, labels)
     first = min(times)
     days = {label: (time - first).total_seconds() / 86400 for label, time in zip(labels, times)}
-    notes = [_days_note(name, first, max(times)), *_gap_notes(name, gaps, "dates")]
+    note = (
+        f"{quote(name)} was read as days since its earliest date, {dates.in_words(first)}. Its "
+        f"latest is {dates.in_words(max(times))}."
+    )
+    notes = [Caveat("note-dates-as-days", note), *_gap_notes(name, gaps, "dates")]
     return _replaced(column, days), notes
 
 

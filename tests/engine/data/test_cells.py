@@ -5,6 +5,8 @@ import unicodedata
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from q2_linda import LindaError, linda
@@ -234,3 +236,22 @@ def test_what_all_sample_ids_share_is_pointed_out(in_table, in_metadata, message
 def test_a_few_samples_that_are_just_missing_can_be_filtered():
     with pytest.raises(LindaError, match="filter-samples"):
         linda(TABLE, METADATA.drop(["s10", "s11", "s12"]), "sex")
+
+
+CELLS = st.lists(
+    st.sampled_from(
+        [*"0129 ,.-/:T+e'", "12", "31", "2023", "000", "Nov", "NA", "pm", "\u00a0", "²"]
+    ),
+    max_size=7,
+).map("".join)
+
+
+@settings(max_examples=200, derandomize=True, deadline=None, database=None)
+@given(st.lists(CELLS, min_size=2, max_size=4), st.sampled_from(["x", "days(x)", "I(x)"]))
+def test_any_cells_give_a_model_or_a_linda_error(cells, formula):
+    try:
+        matrix = model_of(METADATA.assign(x=np.array(cells)[PLACE % len(cells)]), formula).matrix
+    except LindaError as error:
+        assert len(str(error)) > 30
+    else:
+        assert np.linalg.matrix_rank(matrix) == matrix.shape[1] > 1
