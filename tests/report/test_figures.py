@@ -4,14 +4,17 @@ import base64
 import io
 import itertools
 import re
+import zlib
 
 import numpy as np
 import pytest
+from fontTools.ttLib import TTFont
 from matplotlib.image import imread
 
 from q2_linda.engine.results.abundances import corrected_abundances
 from q2_linda.report import write_report
-from q2_linda.report.drawing.fonts import text_width
+from q2_linda.report.drawing.fonts import font_file, text_width
+from q2_linda.report.drawing.pdf_fonts import embedded
 from q2_linda.report.figures.style import DOWN, GREY, UP
 from tests.report import inputs
 from tests.report.reading import Svg, as_number, distance_to, page_text, run
@@ -239,6 +242,20 @@ def test_pdfs_have_real_text_in_embedded_truetype_fonts(tmp_path):
     assert list(map(float, size)) == pytest.approx([svg.width, svg.height], abs=0.01)
     assert svg.width <= 510
     assert "lacks some characters" not in page_text(tmp_path)
+
+
+def test_the_cut_down_font_has_the_whole_font_s_outlines_and_widths():
+    font = embedded(set("aǟЖ"), italic=False)
+    program = zlib.decompress(font.objects[3].partition(b"stream\n")[2])
+    cut, whole = TTFont(io.BytesIO(program), checkChecksums=2), TTFont(font_file())
+    cut.setGlyphOrder(whole.getGlyphOrder())
+    for character, code in font.codes.items():
+        name = whole.getBestCmap()[ord(character)]
+        assert int(code, 16) == whole.getGlyphID(name)
+        points = [list(each["glyf"][name].getCoordinates(each["glyf"])[0]) for each in (cut, whole)]
+        assert points[0] == points[1] != []
+        assert cut["hmtx"][name] == whole["hmtx"][name]
+    assert cut["glyf"]["b"].numberOfContours == 0
 
 
 @pytest.mark.parametrize(("name", "coefficient"), [("sites", GUT), ("crowded", "site::b")])

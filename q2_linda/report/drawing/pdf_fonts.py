@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import io
+import struct
 import zlib
 from typing import NamedTuple
 
-from fontTools import subset
+import numpy as np
 from fontTools.ttLib import TTFont
+from fontTools.ttLib.sfnt import SFNTWriter
 
 from q2_linda.report.drawing.fonts import advances, font_file
 
 #: A font takes this many objects. The upright one's start at `FIRST`, and the italic one's follow.
 OBJECTS = 5
 FIRST = 6
-_NEEDED_TABLES = "GlyphOrder head hhea maxp OS/2 hmtx cmap loca glyf name post"
 
 
 class PdfFont(NamedTuple):
@@ -29,17 +30,49 @@ def stream(content: bytes, entries: str = "") -> bytes:
     return b"%b%b\nendstream" % (opening.encode(), packed)
 
 
+def _cut_down(font: TTFont, glyphs: set[int]) -> bytes:
+    """The font with every other glyph emptied, and without hints.
+
+    Glyphs keep their numbers, so no table needs rebuilding. Loading and running fontTools' own
+    subsetter would take a tenth of a report's time.
+    """
+    table, outlines = font["glyf"], {}
+    waiting = {0, *glyphs}
+    while waiting:
+        number = waiting.pop()
+        glyph = table[font.getGlyphName(number)]
+        glyph.removeHinting()
+        outline = glyph.compile(table, recalcBBoxes=False)
+        outlines[number] = outline + bytes(-len(outline) % 4)
+        waiting |= set(map(font.getGlyphID, glyph.getComponentNames(table))) - outlines.keys()
+    count = font["maxp"].numGlyphs
+    ends, metrics = np.zeros(count + 1), np.zeros((count, 2), ">i2")
+    for number, outline in outlines.items():
+        ends[number + 1], metrics[number] = len(outline), font["hmtx"][font.getGlyphName(number)]
+    tables = {
+        "glyf": b"".join(outlines[number] for number in sorted(outlines)),
+        "head": font.reader["head"][:50] + struct.pack(">hh", 1, 0),  # long offsets in `loca`
+        "hhea": font.reader["hhea"][:34] + struct.pack(">H", count),  # every glyph is in `hmtx`
+        "hmtx": metrics.tobytes(),
+        "loca": ends.cumsum().astype(">u4").tobytes(),
+        "maxp": font.reader["maxp"],
+    }
+    file = io.BytesIO()
+    writer = SFNTWriter(file, len(tables), font.sfntVersion)
+    for tag, content in tables.items():
+        writer[tag] = content
+    writer.close()
+    return file.getvalue()
+
+
 def embedded(alphabet: set[str], italic: bool) -> PdfFont:
     """Every character of `alphabet` must be in the font."""
-    file = io.BytesIO()
-    with TTFont(font_file(italic), recalcTimestamp=False, recalcBBoxes=False) as font:
-        for table in set(font.keys()) - set(_NEEDED_TABLES.split()):
-            del font[table]
-        cutter = subset.Subsetter(subset.Options(hinting=False, notdef_outline=True, name_IDs=[]))
-        cutter.populate(text="".join(alphabet))
-        cutter.subset(font)
-        glyphs = {chr(c): font.getGlyphID(name) for c, name in sorted(font.getBestCmap().items())}
-        font.save(file)
+    with TTFont(font_file(italic)) as font:
+        names = font.getBestCmap()
+        glyphs = {
+            character: font.getGlyphID(names[ord(character)]) for character in sorted(alphabet)
+        }
+        program = _cut_down(font, set(glyphs.values()))
 
     # Viewers tell subsets apart by six capitals before the name.
     checksum = zlib.crc32("".join(glyphs).encode())
@@ -58,8 +91,8 @@ def embedded(alphabet: set[str], italic: bool) -> PdfFont:
     )
     codes = {character: f"{glyph:04X}" for character, glyph in glyphs.items()}
     objects = [f"<< {entries} >>".encode() for entries in dictionaries]
-    program = stream(file.getvalue(), f"/Length1 {file.getbuffer().nbytes}")
-    return PdfFont(codes, [*objects, program, stream(_to_unicode(codes))])
+    objects += [stream(program, f"/Length1 {len(program)}"), stream(_to_unicode(codes))]
+    return PdfFont(codes, objects)
 
 
 def _to_unicode(codes: dict[str, str]) -> bytes:
