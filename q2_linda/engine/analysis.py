@@ -18,6 +18,7 @@ from q2_linda.engine.diagnostics.discoveries import discovery_caveats
 from q2_linda.engine.diagnostics.modes import joint_caveats
 from q2_linda.engine.diagnostics.scales import MODE_CODES, relevant, scale_caveats
 from q2_linda.engine.diagnostics.study import study_caveats
+from q2_linda.engine.diagnostics.zero_point import zero_point_caveats
 from q2_linda.engine.errors import Caveat
 from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.inference.procedures import procedure
@@ -152,6 +153,7 @@ def _analyse(study: Study, metadata_rows: int) -> tuple[LindaResult, Fitted]:
         *study_caveats(study, fitted, np.where(study.reported[1:], input_depth_p, 1)),
         *scale_caveats(study, preparation.zero_handling),
         *fit_caveats,
+        *zero_point_caveats(tester, coefficients, comparisons, options.alpha),
         *discovery_caveats(coefficients, comparisons, options),
         *direction_caveats(
             coefficients, comparisons, design, by_feature["absent_in"], options.alpha

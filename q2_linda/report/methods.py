@@ -9,7 +9,7 @@ from q2_linda.engine.data.filtering import tally
 from q2_linda.engine.data.source import OTHER_RANK
 from q2_linda.engine.design.coding import Variable
 from q2_linda.engine.errors import count_of, join_words, quote
-from q2_linda.engine.inference.calibrated.description import METHODS_SENTENCE
+from q2_linda.engine.inference.calibrated.description import methods_sentence
 from q2_linda.engine.results.result import LindaResult
 from q2_linda.engine.verdicts import methods_sentences
 from q2_linda.report.findings import Thresholds
@@ -230,11 +230,17 @@ def _reference(factor: Variable) -> str:
 def _correction(result: LindaResult) -> list[str]:
     """How one rank's effects got their zero point, and their tests."""
     if result.scale.kind != "mode":
-        return ["Estimates were tested with two-sided t tests.", *result.scale.methods]
+        calibrated = result.options.inference == "calibrated"
+        tests = [methods_sentence(result.fit, known_scale=True)] if calibrated else []
+        return ["Estimates were tested with two-sided t tests.", *tests, *result.scale.methods]
     if result.options.inference == "calibrated":
         notes = [c.message for c in result.warnings if c.code in _CALIBRATED_NOTES]
         thinned = any(caveat.code == "note-thinned" for caveat in result.warnings)
-        return [METHODS_SENTENCE, *notes, *([] if thinned else ["No sample was thinned."])]
+        return [
+            methods_sentence(result.fit),
+            *notes,
+            *([] if thinned else ["No sample was thinned."]),
+        ]
     unit = "contrast" if is_contrast(result) else "coefficient"
     return [
         f"Compositional bias was removed by subtracting from each {unit} the mode of its "

@@ -15,6 +15,8 @@ from q2_linda.engine.options import Options
 COMPARISON_CODES = (
     "many-discoveries",
     "many-changes",
+    "features-lost",
+    "uncertain-zero-point",
     "low-degrees-of-freedom",
     "unstable-joint-test",
     "modes-disagree",

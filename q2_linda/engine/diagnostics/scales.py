@@ -17,6 +17,8 @@ MODE_CODES = (
     "few-features",
     "many-discoveries",
     "many-changes",
+    "features-lost",
+    "uncertain-zero-point",
     "modes-disagree",
     "unstable-joint-test",
 )

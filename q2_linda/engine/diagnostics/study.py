@@ -11,6 +11,7 @@ from q2_linda.engine.diagnostics.fixed_terms import centring_caveats, group_size
 from q2_linda.engine.diagnostics.focus import suggest_focus
 from q2_linda.engine.diagnostics.random_terms import random_caveats
 from q2_linda.engine.diagnostics.samples import dropped_samples
+from q2_linda.engine.diagnostics.spread import spread_caveats
 from q2_linda.engine.errors import Caveat
 from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.study.prepare import Study
@@ -22,6 +23,7 @@ def study_caveats(study: Study, fitted: Fitted, input_depth_p: np.ndarray) -> li
         *dropped_samples(study),
         *column_caveats(study),
         *group_sizes(study),
+        *spread_caveats(study),
         *centring_caveats(study),
         *table_caveats(study, input_depth_p),
         *feature_caveats(study, fitted),

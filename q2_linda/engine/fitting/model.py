@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -40,6 +41,11 @@ class Model:
     to_coefficients: np.ndarray  # the inverse of R
     random: tuple[RandomEffects, ...]
     mixed: MixedModel | None
+
+    @cached_property
+    def influence(self) -> np.ndarray:
+        """(samples, coefficients): the least-squares estimates are the responses times this."""
+        return self.basis @ self.to_coefficients.T
 
     def fit(self, clr: ClrTable, threads: int = 1) -> Fitted:
         if self.mixed is None:

@@ -128,8 +128,11 @@ def _detection_limits(study: Study) -> tuple[np.ndarray, bool]:
 
 def fit_abundances(study: Study, zero_rule: str) -> Fitted:
     fitted = study.model.fit(log_abundances(study, zero_rule), study.options.threads)
-    error = np.zeros(0) if study.size_covariance is None else study.size_covariance
-    return replace(fitted, fit=replace(fitted.fit, extras={SIZE_ERROR: error}))
+    return replace(fitted, fit=replace(fitted.fit, extras={SIZE_ERROR: size_error(study)}))
+
+
+def size_error(study: Study) -> np.ndarray:
+    return np.zeros(0) if study.size_covariance is None else study.size_covariance
 
 
 class KnownScaleTester(PublishedTester):

@@ -8,7 +8,8 @@ from q2_linda.engine.data.clr import ClrTable, clr_transform
 from q2_linda.engine.errors import Caveat
 from q2_linda.engine.fitting.stored import Fit, Fitted
 from q2_linda.engine.inference import known_scale
-from q2_linda.engine.inference.calibrated import fitting
+from q2_linda.engine.inference.calibrated import first_release, fitting
+from q2_linda.engine.inference.calibrated.description import procedure_version
 from q2_linda.engine.inference.calibrated.significance import CalibratedTester
 from q2_linda.engine.inference.published.significance import PublishedTester
 from q2_linda.engine.inference.tester import Tester
@@ -45,17 +46,14 @@ def _published_tester(fit: Fit) -> Tester:
 
 
 PUBLISHED = Procedure(_published_ratios, _fit_published, _published_tester)
-# Calibrated inference corrects a mode, so on a known scale the plain tests serve for both.
-CALIBRATED = Procedure(
-    lambda study, rule: (fitting.log_ratios if study.log_sizes is None else _published_ratios)(
-        study, rule
-    ),
-    lambda study, rule: (fitting.fit if study.log_sizes is None else _fit_published)(study, rule),
-    lambda fit: (_published_tester if known_scale.SIZE_ERROR in fit.extras else CalibratedTester)(
-        fit
-    ),
+CALIBRATED = Procedure(fitting.log_ratios, fitting.fit, CalibratedTester)
+FIRST_CALIBRATED = Procedure(
+    first_release.log_ratios, fitting.fit, first_release.FirstReleaseTester
 )
 
 
-def procedure(name: str) -> Procedure:
-    return {"published": PUBLISHED, "calibrated": CALIBRATED}[name]
+def procedure(name: str, fit: Fit | None = None) -> Procedure:
+    """The procedure that made `fit`, or else the one that makes new fits."""
+    if name == "published":
+        return PUBLISHED
+    return FIRST_CALIBRATED if fit is not None and procedure_version(fit) == 1 else CALIBRATED

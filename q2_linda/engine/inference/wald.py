@@ -16,12 +16,12 @@ def wald_tests(fit: Fit, weights: np.ndarray, effects: np.ndarray) -> JointTests
     covariance = weights @ fit.covariance @ weights.T
     whitened = np.linalg.inv(np.linalg.cholesky(covariance)) @ effects[:, :, None]
     statistic = np.square(whitened).sum(axis=(1, 2)) / (r * fit.scale)
-    df_den = _denominator_df(fit, weights, covariance)
+    df_den = denominator_df(fit, weights, covariance)
     p_value = np.maximum(special.fdtrc(r, df_den, statistic), SMALLEST_P)
     return JointTests(statistic, np.full(len(statistic), r), df_den, p_value)
 
 
-def _denominator_df(fit: Fit, weights: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+def denominator_df(fit: Fit, weights: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """lmerTest's combination of the degrees of freedom of the covariance's eigenvectors."""
     if not fit.df_terms.shape[1]:
         return np.full(len(fit.scale), fit.residual_df)

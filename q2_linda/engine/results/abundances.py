@@ -32,7 +32,8 @@ class Abundances(NamedTuple):
 def corrected_log_ratios(result: LindaResult, study: Study) -> ClrTable:
     """The response less its fitted bias, for every row and column of `study.filtered.values`."""
     model = study.model
-    ratios = procedure(result.options.inference).log_ratios(study, result.preparation.zero_handling)
+    method = procedure(result.options.inference, result.fit)
+    ratios = method.log_ratios(study, result.preparation.zero_handling)
     if study.log_sizes is not None:
         return ratios
     shift = model.matrix[:, 1:] @ result.tester.biases(np.eye(model.matrix.shape[1])[1:])

@@ -14,6 +14,7 @@ from q2_linda.engine.diagnostics.absent_groups import direction_caveats
 from q2_linda.engine.diagnostics.discoveries import COMPARISON_CODES, discovery_caveats
 from q2_linda.engine.diagnostics.modes import contrast_caveats, joint_caveats
 from q2_linda.engine.diagnostics.scales import relevant
+from q2_linda.engine.diagnostics.zero_point import zero_point_caveats
 from q2_linda.engine.errors import Caveat
 from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.results.frames import coefficient_table, joint_table
@@ -46,6 +47,7 @@ def _compare(
     caveats = [
         *(caveat for caveat in result.warnings if caveat.code not in outdated),
         *of_plan,
+        *zero_point_caveats(tester, table, comparisons, options.alpha),
         *discovery_caveats(table, comparisons, options),
         *direction_caveats(table, comparisons, result.design, absent_in, options.alpha),
         *contrast_caveats(tester, comparisons),

@@ -97,7 +97,7 @@ class LindaResult:
         """The engine's own handle on `fit`; not part of the public interface."""
         from q2_linda.engine.inference.procedures import procedure
 
-        return procedure(self.options.inference).tester(self.fit)
+        return procedure(self.options.inference, self.fit).tester(self.fit)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "tester"}

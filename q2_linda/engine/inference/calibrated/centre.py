@@ -1,4 +1,4 @@
-"""The compositional bias as a precision-weighted mode, with its own uncertainty."""
+"""A precision-weighted mode of the features' estimates, with its own uncertainty."""
 
 from __future__ import annotations
 
@@ -6,10 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks
+
 _MAX_STEPS = 1000
 _STEP_IN_STANDARD_ERRORS = 1e-11
 # A flat peak has next to no curvature. This bounds what that does to the variance.
 _LEAST_CURVATURE = 0.3
+# A peak half as high as the best gets a sixty-fourth of its weight.
+_RIVAL_POWER = 6
 
 
 class Centre(NamedTuple):
@@ -26,7 +30,7 @@ def find_centre(estimates: np.ndarray, se: np.ndarray, loading: np.ndarray) -> C
     error, or twice the radius of the tightest quarter of the features where that is more.
     """
     values, precision = estimates / loading, loading / se
-    deciles = _weighted_deciles(values, precision)
+    deciles = _weighted_quantiles(values, precision, np.arange(1, 10) / 10)
     distances = np.abs(values - deciles[:, None]) * precision
     width = max(1.0, 2 * float(np.quantile(distances, 0.25, axis=1).min()))
     heights = _kernel(np.square(distances / width)).sum(axis=1)
@@ -45,14 +49,39 @@ def find_centre(estimates: np.ndarray, se: np.ndarray, loading: np.ndarray) -> C
     return Centre(centre, max(float(influence @ influence), 1 / total), influence)
 
 
+def rival_variance(
+    estimates: np.ndarray, se: np.ndarray, loading: np.ndarray, centre: float
+) -> float:
+    """The mean squared distance from `centre` to the peaks that could have been taken for it.
+
+    Where about as many features move one way as stay, there are two peaks of like height, and the
+    error of either one says nothing of the chance that it is the wrong one.
+    """
+    values, precision = estimates / loading, loading / se
+    places = _weighted_quantiles(values, precision, np.arange(2, 39) / 40)
+    places = np.unique([*places, centre])
+    heights = np.concatenate(
+        [
+            _kernel(np.square((values - places[some, None]) * precision)).sum(axis=1)
+            for some in even_blocks(len(places), BLOCK_CELLS // len(values))
+        ]
+    )
+    around = np.pad(heights, 1)
+    peaks = heights >= np.maximum(around[:-2], around[2:])
+    weights = (heights[peaks] / heights.max()) ** _RIVAL_POWER
+    squares = np.square(places[peaks] - centre)
+    squares[squares.argmin()] = 0
+    return float(weights @ squares / weights.sum())
+
+
 def _kernel(squares: np.ndarray) -> np.ndarray:
     # The cap avoids slow subnormal numbers, and weights that are all zero.
     return np.exp(-np.minimum(squares, 600) / 2)
 
 
-def _weighted_deciles(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
     order = np.argsort(values)
     shares = np.cumsum(weights[order]) / weights.sum()
-    # Where a decile falls between two values, rounding must not choose the side.
-    places = np.searchsorted(shares, np.arange(1, 10) / 10 + np.array([[-1e-9], [1e-9]]))
+    # Where a quantile falls between two values, rounding must not choose the side.
+    places = np.searchsorted(shares, levels + np.array([[-1e-9], [1e-9]]))
     return values[order[places]].mean(axis=0)

@@ -1,9 +1,40 @@
-"""What a methods section should say about calibrated inference."""
+"""Which calibrated procedure made a fit, and what a methods section should say about it."""
 
-METHODS_SENTENCE = (
-    "Inference was calibrated, which is an extension by q2-linda and not part of the published "
-    "LinDA method. It estimates the compositional bias by a precision-weighted mode, adds that "
-    "mode's variance to the standard errors, and corrects the tests for skewness. For counts, it "
-    "also scales the bias by each feature's response to sequencing depth, and thins deep samples "
-    "in expectation where depth differs more than threefold along the model's terms."
-)
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from q2_linda.engine.fitting.stored import Fit
+
+_EXTENSION = "which is an extension by q2-linda and not part of the published LinDA method."
+_NOISE = "allows for variances that differ along the model's terms, and corrects for skewness."
+
+
+def procedure_version(fit: Fit) -> int:
+    """1 for the calibrated fits of format 1, and 2 for those made now."""
+    return 2 if "variance_profiles" in fit.extras else 1
+
+
+def methods_sentence(fit: Fit, known_scale: bool = False) -> str:
+    version = procedure_version(fit)
+    start = f"Inference was calibrated (procedure {version}), {_EXTENSION}"
+    if version == 1:
+        return (
+            f"{start} It estimates the compositional bias by a precision-weighted mode, adds that "
+            "mode's variance to the standard errors, and corrects the tests for skewness. For "
+            "counts, it also scales the bias by each feature's response to sequencing depth, and "
+            "thins deep samples in expectation where depth differs more than threefold along the "
+            "model's terms."
+        )
+    if known_scale:
+        return f"{start} It {_NOISE}"
+    return (
+        f"{start} In place of the CLR, it models log abundances less each sample's size, with each "
+        "feature's zeros moved most of the way to the value that a censored normal distribution "
+        "expects. It estimates the compositional bias by a precision-weighted mode, which rests on "
+        "the nonzero values where richness differs, and adds the bias's variance to the standard "
+        f"errors. It {_NOISE} For counts, it also scales the bias by each feature's response to "
+        "sequencing depth, and thins deep samples in expectation where depth differs more than "
+        "threefold along the model's terms."
+    )

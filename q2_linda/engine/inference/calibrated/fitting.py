@@ -4,90 +4,184 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from q2_linda.engine.data.clr import ClrTable, clr_transform
+from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.errors import Caveat
+from q2_linda.engine.fitting.least_squares import fit_least_squares
 from q2_linda.engine.fitting.stored import Fit, Fitted
-from q2_linda.engine.inference.calibrated.response import (
-    Logs,
-    count_logs,
-    loaded_ratios,
-    proportion_logs,
+from q2_linda.engine.inference import known_scale
+from q2_linda.engine.inference.calibrated.logs import count_logs, share_logs
+from q2_linda.engine.inference.calibrated.residuals import Moments, Residuals, cluster_matrix
+from q2_linda.engine.inference.calibrated.response import PRIOR_SAMPLES, Response, row_squares
+from q2_linda.engine.inference.calibrated.significance import CalibratedTester
+from q2_linda.engine.inference.calibrated.skewness import Skewness
+from q2_linda.engine.inference.calibrated.spread import (
+    leverage_weights,
+    log_spreads,
+    prevalent_rows,
+    relative_variances,
+    sample_variances,
 )
-from q2_linda.engine.inference.calibrated.skewness import cluster_matrix, residual_skewness
+from q2_linda.engine.inference.calibrated.stored import Composition, Score, Spread, as_extras
 from q2_linda.engine.inference.calibrated.thinning import TOLERATED_RATIO, thinning_rates
+from q2_linda.engine.workers import using_executor
 
 if TYPE_CHECKING:
     from q2_linda.engine.fitting.model import Model
     from q2_linda.engine.study.prepare import Study
 
 
-class Stored(NamedTuple):
-    """The contents of `Fit.extras`. A level is the samples, or the clusters of one grouping."""
-
-    loading: np.ndarray  # (features,)
-    skewness: np.ndarray  # (features, levels), of the residuals
-    influences: list[np.ndarray]  # for each level, (units, coefficients) least-squares weights
-
-    @classmethod
-    def read(cls, fit: Fit) -> Stored:
-        skewness = fit.extras["skewness"]
-        influences = [fit.extras[f"influence_{level}"] for level in range(skewness.shape[1])]
-        return cls(fit.extras["loading"], skewness, influences)
-
-    def extras(self) -> dict[str, np.ndarray]:
-        influences = {f"influence_{level}": values for level, values in enumerate(self.influences)}
-        return {"loading": self.loading, "skewness": self.skewness, **influences}
-
-
 def log_ratios(study: Study, zero_rule: str) -> ClrTable:
-    """The response that `fit` models. Counts get the pseudocount, whatever the `zero_rule`."""
-    return loaded_ratios(_logs(study, zero_rule)[0], _influence(study.model)[:, 0])
+    """The response on the scale of shares, with the least-squares coefficients that `fit` finds.
+
+    Its loadings are those of the bias. That leaves no room for the part of each sample's size that
+    the design does not explain, so zeros stay at one level within a group.
+    """
+    if study.log_sizes is not None:
+        return known_scale.log_abundances(study, zero_rule)
+    response = _response(study)[0]
+    table = response.table(response.size if study.counts else response.level_size)
+    explained = response.log_depth - response.unexplained(response.log_depth)
+    return replace(table, sample_offset=-explained, loading=response.loading)
 
 
 def fit(study: Study, zero_rule: str) -> tuple[Fitted, list[Caveat]]:
-    model = study.model
-    logs, caveats = _logs(study, zero_rule)
-    influence = _influence(model)
-    ratios = loaded_ratios(logs, influence[:, 0])
-    fitted = model.fit(ratios, study.options.threads)
-    ok = fitted.failures == ""
+    if study.log_sizes is None:
+        fitted, caveats = _fit_shares(study)
+    else:
+        fitted, caveats = _fit_known(study, zero_rule), []
+    return fitted, [*caveats, *_design_notes(study.model)]
 
-    # The least-squares residuals are `excess - left @ right.T`.
-    offset = ratios.sample_offset
-    left = np.column_stack([logs.excess @ model.basis, -logs.loading])
-    right = np.column_stack([model.basis, offset - model.basis @ (offset @ model.basis)])
-    skewness, influences = [residual_skewness(logs.excess, left, right)], [influence]
+
+def _fit_known(study: Study, zero_rule: str) -> Fitted:
+    """There is no zero point to find, which leaves unequal variances and skewness."""
+    model, table = study.model, known_scale.log_abundances(study, zero_rule)
+    fitted = model.fit(table, study.options.threads)
+    variances = sample_variances(study.filtered.values, model.basis, study.log_sizes)
+    extras = _noise(model, table, fitted, variances, np.zeros(table.shape[0]))[0]
+    extras[known_scale.SIZE_ERROR] = known_scale.size_error(study)
+    return replace(fitted, fit=replace(fitted.fit, extras=extras))
+
+
+def _fit_shares(study: Study) -> tuple[Fitted, list[Caveat]]:
+    model, (response, caveats) = study.model, _response(study)
+    basis, influence, logs = model.basis, model.influence, response.logs
+    n, p = basis.shape
+    explained = response.log_depth - response.unexplained(response.log_depth)
+
+    levels = response.levels(explained + response.level_size).excess
+    projected = levels @ basis
+    level_squares = np.maximum(row_squares(levels) - np.square(projected).sum(axis=1), 0)
+    prevalent = prevalent_rows(study.filtered.values)
+    variances = relative_variances(levels[prevalent], logs.seen[prevalent], basis)
+    del levels
+
+    size = response.size if study.counts else response.level_size
+    by_levels = _residual_squares(response.table(response.level_size), basis)
+    table = response.table(size)
+    fitted = model.fit(table, study.options.threads)
+    ok, hidden = fitted.failures == "", logs.hidden_variance(response.gap - response.mean)
+    extras, moments = _noise(model, table, fitted, variances, hidden)
+
+    # The levels are fitted by least squares alone, and borrow the shape of the fit's covariance.
+    scale = np.where(moments.squares > 0, moments.squares / (n - p) + hidden, np.inf)[ok]
+    scale = np.where(np.isfinite(scale), scale, fitted.fit.scale)
+    level_scale = (level_squares + PRIOR_SAMPLES * response.usual_variance) * response.prevalence
+    level_scale /= response.prevalence * (n - p) + PRIOR_SAMPLES
+    level_scale += logs.hidden_variance(-response.mean)
+    parts = Composition(
+        response.loading[ok],
+        response.floor[ok],
+        np.where(moments.squares[ok] > 0, (by_levels / (n - p) + hidden)[ok] / scale, 1),
+        projected[ok] @ model.to_coefficients.T,
+        level_scale[ok] / scale,
+        response.level_loading[ok],
+        response.level_floor[ok],
+    )
+    extras.update(as_extras("", parts))
+    if study.counts:
+        extras.update(as_extras("richness_", _score(model, response.richness)))
+    estimates = fitted.fit.estimates - np.outer(parts.loading, explained @ influence)
+    whole = replace(
+        _restore_variance(fitted.fit, hidden[ok], model), estimates=estimates, extras=extras
+    )
+    fitted = replace(fitted, fit=whole)
+    return (_with_sizes(fitted, study, response) if study.options.rank else fitted), caveats
+
+
+def _residual_squares(table: ClrTable, basis: np.ndarray) -> np.ndarray:
+    fitted = fit_least_squares(table, basis, np.eye(basis.shape[1]))
+    squares = np.zeros(table.shape[0])
+    squares[fitted.failures == ""] = fitted.fit.scale * fitted.fit.residual_df
+    return squares
+
+
+def _with_sizes(fitted: Fitted, study: Study, response: Response) -> Fitted:
+    """Add the sizes that coarser ranks take as their scale."""
+    tester, model = CalibratedTester(fitted.fit), study.model
+    single = np.eye(model.basis.shape[1])[1:]
+    weight = min(point.mode_weight for point in tester.zero_points(single)) * study.counts
+    sizes = np.log2(study.filtered.depths) - response.unexplained(response.log_depth)
+    sizes += weight * response.size + (1 - weight) * response.level_size
+    sizes += model.matrix[:, 1:] @ tester.biases(single)
+    covariance = single.T @ tester.bias_covariance(single) @ single
+    return replace(fitted, log_sizes=sizes, size_covariance=covariance)
+
+
+def _noise(
+    model: Model, table: ClrTable, fitted: Fitted, variances: np.ndarray, hidden: np.ndarray
+) -> tuple[dict[str, np.ndarray], Moments]:
+    """The extras that describe the residuals: their spread along the design, and their skewness."""
+    ok, influence = fitted.failures == "", model.influence
+    residuals = Residuals.of(table, model.basis)
+    moments = residuals.moments(influence * leverage_weights(model.basis)[:, None])
+    skewness, influences = [moments.skewness], [influence]
     for codes in {effects.group: effects.codes for effects in model.random}.values():
         clusters = cluster_matrix(codes)
-        skewness.append(residual_skewness(logs.excess @ clusters, left, clusters.T @ right))
+        no_weights = np.zeros((clusters.shape[1], 0))
+        skewness.append(residuals.summed(clusters).moments(no_weights).skewness)
         influences.append(clusters.T @ influence)
-    stored = Stored(logs.loading[ok], np.column_stack(skewness)[ok], influences)
 
-    restored = _restore_variance(fitted.fit, logs.hidden_variance[ok], model)
-    caveats.extend(_design_notes(model))
-    return replace(fitted, fit=replace(restored, extras=stored.extras())), caveats
+    scale = moments.squares / (len(influence) - influence.shape[1]) + hidden
+    profiles = moments.weighted.copy()
+    profiles[:, 0] += np.where(scale > 0, hidden, 1)
+    profiles /= np.where(scale > 0, scale, 1)[:, None]
+    spread = Spread(profiles[ok], variances @ influence / variances.mean())
+    extras = {
+        **Skewness(np.column_stack(skewness)[ok], influences).extras(),
+        **as_extras("variance_", spread),
+        **as_extras("spread_", _score(model, log_spreads(variances, model.basis))),
+    }
+    return extras, moments
 
 
-def _influence(model: Model) -> np.ndarray:
-    return model.basis @ model.to_coefficients.T
+def _score(model: Model, values: np.ndarray) -> Score:
+    """Least squares stands in where a mixed fit fails."""
+    table = ClrTable.from_dense(values[None] - values.mean())
+    with using_executor(None):
+        fit = model.fit(table).fit
+        if not len(fit.scale):
+            fit = fit_least_squares(table, model.basis, model.to_coefficients).fit
+    if len(fit.scale):
+        return Score(fit.estimates[0], fit.scale[0] * fit.covariance[0])
+    # The design explains it all, so whatever is more than rounding error is certain.
+    return Score(values @ model.influence, 1e-12 * model.influence.T @ model.influence)
 
 
-def _logs(study: Study, zero_rule: str) -> tuple[Logs, list[Caveat]]:
-    table = study.filtered
+def _response(study: Study) -> tuple[Response, list[Caveat]]:
+    table, model = study.filtered, study.model
     if not study.counts:
         message = (
             "Proportions hold no read counts, so calibrated inference could neither even out "
-            "sequencing depth nor allow for rare features responding less to a compositional "
-            "shift. Only its weighted mode and its skewness correction were applied."
+            "sequencing depth nor tell how the zeros respond to a compositional shift. It found "
+            "the zero point from the nonzero values alone."
         )
-        clr = clr_transform(table.values, table.depths, zero_rule, study.options.pseudocount)
-        return proportion_logs(clr), [Caveat("partly-calibrated", message)]
-    rates = thinning_rates(table.depths, study.model.matrix, _influence(study.model))
-    caveats = []
+        response = Response(share_logs(table.values), table.depths, model.basis)
+        return response, [Caveat("partly-calibrated", message)]
+    rates, caveats = thinning_rates(table.depths, model.matrix, model.influence), []
     if study.options.zero_handling == "imputation":
         message = (
             'zero_handling is "imputation", which calibrated inference cannot use: it evens out '
@@ -109,7 +203,8 @@ def _logs(study: Study, zero_rule: str) -> tuple[Logs, list[Caveat]]:
             "possible thinnings, not a random one."
         )
         caveats.append(Caveat("note-thinned", message))
-    return count_logs(table.values, rates, study.options.pseudocount), caveats
+    logs = count_logs(table.values, rates, study.options.pseudocount)
+    return Response(logs, table.depths * rates, model.basis), caveats
 
 
 def _restore_variance(fit: Fit, hidden: np.ndarray, model: Model) -> Fit:

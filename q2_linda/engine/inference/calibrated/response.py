@@ -1,73 +1,127 @@
-"""Log ratios in which each feature gives up the share of a sample's size that it responds to.
+"""The response of calibrated inference, and the scores of the samples that go with it.
 
-When a sample has twice the reads, or the other features shrink by half, the log2 of an abundant
-feature rises by 1. That of a rare one rises by less, since most of its zeros stay zeros. The CLR
-takes the same amount from both, and leaves the difference to pass for an effect. Here the amount
-follows the feature's loading: its slope in log depth, relative to that of the average feature.
+A feature's log is split in two: its level where it was seen, less that level's mean, and whether
+it was seen. The response is the first plus the second times a gap. For a feature that is always
+seen, that is its plain log.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from q2_linda.engine.blocks import reduce_rows, sparse_blocks
 from q2_linda.engine.data.clr import ClrTable
-from q2_linda.engine.data.table import sample_totals, with_data
-from q2_linda.engine.inference.calibrated.thinning import log_slope, thinned_logs
+from q2_linda.engine.data.table import with_data
+from q2_linda.engine.inference.calibrated.logs import Logs
+
+#: A feature's variance is drawn toward the median one, as if by this many more samples.
+PRIOR_SAMPLES = 5
+#: The weight in the gap of the published method's zeros. The rest goes to the censored normal's.
+PUBLISHED_WEIGHT = 0.3
+# In log2 units, squared. Counts of 1 and 2 alone have about this.
+_LEAST_VARIANCE = 0.3
 
 
-class Logs(NamedTuple):
-    """A (features, samples) table in log2 units: cell (i, s) is `excess[i, s] + zero_log[i]`."""
+class Response:
+    """Arrays with a number for each feature, unless they say otherwise."""
 
-    excess: sparse.csr_array
-    zero_log: np.ndarray
-    slope: np.ndarray  # for each feature, summed over the samples
-    hidden_variance: np.ndarray  # for each feature, what averaging over thinnings took away
+    def __init__(self, logs: Logs, depths: np.ndarray, basis: np.ndarray) -> None:
+        self.logs, self._basis = logs, basis
+        n = len(depths)
+        #: For each sample, centred.
+        self.log_depth = np.log2(depths) - np.log2(depths).mean()
+        self.times_seen = np.maximum(logs.seen @ np.ones(n), 1e-9)
+        self.prevalence = self.times_seen / n
+        self.mean = logs.excess @ np.ones(n) / self.times_seen
+        #: The slope of the level alone. New sightings are small, so they hold it down.
+        self.level_loading = np.maximum(logs.slope - self.mean * logs.seen_slope, 1e-9 / n)
 
-    @property
-    def loading(self) -> np.ndarray:
-        return self.slope / self.slope.mean()
+        levels = self.levels(self.log_depth).excess
+        squares, spare = row_squares(levels), np.maximum(self.times_seen - 1, 0)
+        raw = squares / np.maximum(spare, 1)
+        self.usual_variance = max(float(np.median(raw)), 1e-6)
+        self.variance = (squares + PRIOR_SAMPLES * self.usual_variance) / (spare + PRIOR_SAMPLES)
+        self._place_zeros()
+        self.loading = self.level_loading + self.gap * logs.seen_slope
+
+        # Three weighted means over the features, each a score for every sample.
+        slope, detection = self.level_loading, logs.seen_slope
+        steady = slope / self.prevalence / np.maximum(raw, self.usual_variance)
+        steady /= steady @ slope
+        whole = self.loading / (self.loading @ self.loading)
+        swing = self.prevalence * (1 - self.prevalence)
+        noise = self.prevalence * np.maximum(raw, _LEAST_VARIANCE)
+        paired = slope * swing / (slope**2 * np.maximum(swing, 0.01) + detection**2 * noise)
+        paired /= max(paired @ (slope * swing), 1e-12)
+        on_levels = np.column_stack([steady, whole, -paired * detection])
+        on_seen = np.column_stack([0 * steady, whole * self.gap, paired * slope])
+        scores = levels.T @ on_levels + logs.seen.T @ on_seen
+        scores -= np.outer(self.log_depth, detection @ on_seen)
+        #: Each sample's log size beyond what the design explains: by the levels, and by all.
+        self.level_size, self.size = self.unexplained(self.log_depth[:, None] + scores[:, :2]).T
+        #: Log odds of being seen, beyond what the features' own levels imply. A change of depth,
+        #: of composition or of any feature's abundance moves both parts, and leaves this at zero.
+        self.richness = scores[:, 2]
+
+    def _place_zeros(self) -> None:
+        """Find the gap, as if the logs were normal and the zeros their lowest values."""
+        seen = np.minimum(self.prevalence, 1 - 0.5 / len(self.log_depth))
+        limit = -special.ndtri(seen)
+        density = np.exp(-np.square(limit) / 2) / np.sqrt(2 * np.pi)
+        above = density / seen
+        sd = np.sqrt(self.variance / (1 + limit * above - above**2))
+        censored = sd * above / (1 - seen)
+        gap = censored + PUBLISHED_WEIGHT * (self.mean - censored)
+        self.gap = np.maximum(gap, self.mean - _lowest(self.logs))
+        #: What a wider spread alone adds to the mean, per natural log: values rise without bound,
+        #: but fall only to the floor.
+        density *= self.prevalence < 1
+        self.level_floor = density * sd * (1 - (above - limit) * limit)
+        self.floor = self.level_floor + self.gap * density * limit
+
+    def unexplained(self, by_sample: np.ndarray) -> np.ndarray:
+        return by_sample - self._basis @ (self._basis.T @ by_sample)
+
+    def levels(self, size: np.ndarray) -> ClrTable:
+        """The first part alone, less its response to the samples' log `size`."""
+        return self._table(np.zeros_like(self.mean), size)
+
+    def table(self, size: np.ndarray) -> ClrTable:
+        """The response, less its response to the samples' log `size`."""
+        table = self._table(self.gap, size)
+        zero = self.logs.zero_log + self.mean - self.gap
+        centre = (zero + self.gap * self.prevalence).mean()
+        return replace(table, feature_offset=zero - centre)
+
+    def _table(self, gap: np.ndarray, size: np.ndarray) -> ClrTable:
+        excess, seen = self.logs.excess, self.logs.seen
+        slope = self.level_loading / self.prevalence
+        step = gap - self.mean + slope * (seen @ size) / self.times_seen
+        data = np.empty_like(excess.data)
+        for rows, cells in sparse_blocks(excess):
+            lengths = np.diff(excess.indptr[rows.start : rows.stop + 1])
+            change = np.repeat(step[rows], lengths)
+            change -= np.repeat(slope[rows], lengths) * size.take(excess.indices[cells])
+            data[cells] = excess.data[cells] + seen.data[cells] * change
+        return ClrTable(with_data(excess, data), 0 * gap, -size, gap * self.logs.seen_slope)
 
 
-def count_logs(counts: sparse.csr_array, rates: np.ndarray, pseudocount: float) -> Logs:
-    """The expected logs of counts whose samples keep the shares `rates` of their reads."""
-    n_features, n_samples = counts.shape
-    excess = np.empty_like(counts.data)
-    slope, variance = np.zeros((2, n_features))
-    thinning = bool((rates < 1).any())
-    for rows, cells in sparse_blocks(counts):
-        starts = counts.indptr[rows.start : rows.stop + 1]
-        block = counts.data[cells]
-        logs, slopes = np.log1p(block / pseudocount), log_slope(block, pseudocount)
-        if thinning:
-            rate = rates.take(counts.indices[cells])
-            thinned = np.flatnonzero(rate < 1)
-            variances = np.zeros_like(block)
-            logs[thinned], variances[thinned], slopes[thinned] = thinned_logs(
-                block[thinned], rate[thinned], pseudocount
-            )
-            variance[rows] = reduce_rows(np.add, variances, starts)
-        excess[cells] = logs / np.log(2)
-        slope[rows] = reduce_rows(np.add, slopes, starts)
-    hidden = variance / (n_samples * np.log(2) ** 2)
-    return Logs(with_data(counts, excess), np.zeros(n_features), slope, hidden)
+def row_squares(values: sparse.csr_array) -> np.ndarray:
+    squares = np.empty(values.shape[0])
+    for rows, cells in sparse_blocks(values):
+        starts = values.indptr[rows.start : rows.stop + 1]
+        squares[rows] = reduce_rows(np.add, np.square(values.data[cells]), starts)
+    return squares
 
 
-def proportion_logs(clr: ClrTable) -> Logs:
-    """The logs behind the CLR of proportions. Without reads to lose, every loading is 1."""
-    n_features = clr.shape[0]
-    return Logs(clr.excess, clr.feature_offset, np.ones(n_features), np.zeros(n_features))
-
-
-def loaded_ratios(logs: Logs, intercept_weights: np.ndarray) -> ClrTable:
-    """Subtract each sample's mean log, times each feature's loading.
-
-    `intercept_weights` give the least-squares intercept of a response. The part of the mean log
-    that they pick out is taken equally from all features, so that intercepts are those of the CLR.
-    """
-    size = sample_totals(logs.excess) / len(logs.slope)
-    baseline = size @ intercept_weights
-    return ClrTable(logs.excess, logs.zero_log - baseline, baseline - size, logs.loading)
+def _lowest(logs: Logs) -> np.ndarray:
+    """Each feature's lowest level, which no zero may lie above."""
+    lowest = np.empty(len(logs.slope))
+    for rows, cells in sparse_blocks(logs.excess):
+        starts = logs.excess.indptr[rows.start : rows.stop + 1]
+        levels = logs.excess.data[cells] / logs.seen.data[cells]
+        lowest[rows] = reduce_rows(np.minimum, levels, starts)
+    return lowest

@@ -2,83 +2,173 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
-from scipy import special
 
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks
 from q2_linda.engine.fitting.stored import Fit
-from q2_linda.engine.fitting.student import CONFIDENCE, SMALLEST_P, t_quantile, two_sided_p
-from q2_linda.engine.inference.calibrated.centre import Centre, find_centre
-from q2_linda.engine.inference.calibrated.fitting import Stored
-from q2_linda.engine.inference.calibrated.skewness import shrink, stretch, weight_skewness
+from q2_linda.engine.inference.calibrated.skewness import Skewness
+from q2_linda.engine.inference.calibrated.spread import Sandwich, spans
+from q2_linda.engine.inference.calibrated.stored import (
+    Composition,
+    Score,
+    Spread,
+    from_extras,
+    has_part,
+)
+from q2_linda.engine.inference.calibrated.zero_point import (
+    Evidence,
+    ZeroPoint,
+    find_zero_point,
+    ramp,
+)
+from q2_linda.engine.inference.known_scale import SIZE_ERROR
 from q2_linda.engine.inference.tester import ContrastTests, JointTests, once_per_row
-from q2_linda.engine.inference.wald import wald_tests
+from q2_linda.engine.inference.wald import denominator_df
+
+#: Between these z values of the spread, each feature's own variances take over from the pooled.
+SPREAD_Z = (2.0, 3.0)
+#: Between these log2 changes in a share, reversing one goes from free to barred.
+LARGE_CHANGE = (0.5, 1.0)
+
+
+class _Noise(NamedTuple):
+    """What unequal variances do to one contrast."""
+
+    inflation: np.ndarray  # of each feature's variance
+    common: float  # the least of those
+    df_share: np.ndarray
+    weight: float  # of each feature's own variances
 
 
 class CalibratedTester:
     def __init__(self, fit: Fit) -> None:
-        self.fit, self._stored = fit, Stored.read(fit)
-        self._centres = once_per_row(self._centre)
+        self.fit, extras = fit, fit.extras
+        self._skewness = Skewness.read(extras)
+        self._spread = from_extras(extras, "variance_", Spread)
+        self._log_spread = from_extras(extras, "spread_", Score)
+        known = SIZE_ERROR in extras
+        self._parts = None if known else from_extras(extras, "", Composition)
+        self._noises = once_per_row(self._noise)
+        #: For each row of weights. All are zero on a known scale.
+        self.zero_points = once_per_row(self._zero_point)
 
-    def _centre(self, row: np.ndarray) -> Centre:
-        se = np.sqrt(self.fit.variance(row[None])[:, 0])
-        return find_centre(self.fit.estimates @ row, se, self._stored.loading)
+    @cached_property
+    def _sandwich(self) -> Sandwich:
+        return Sandwich.of(self._skewness.influences[0])
+
+    def spans(self, weights: np.ndarray) -> np.ndarray:
+        return spans(self._skewness.influences[0] @ weights.T)
+
+    def _noise(self, row: np.ndarray) -> _Noise:
+        weight = ramp(abs(self._log_spread.z(row)), SPREAD_Z)
+        on_design = self._sandwich.on_design(np.ones((1, 1)), row[None])
+        share = np.ones(len(self.fit.scale))
+        if weight:
+            share /= 1 + weight * (1 / self._sandwich.df_share(self._spread.profiles, row) - 1)
+        common = max(float(on_design[0] @ self._spread.common), 1)
+        return _Noise(self._inflation(on_design, weight), common, share, weight)
+
+    def _inflation(self, on_design: np.ndarray, weight: float) -> np.ndarray:
+        """Never below 1, since a group with few reads can show next to no variance by chance."""
+        own = 1 + weight * ((self._spread.profiles * on_design).sum(axis=1) - 1)
+        return np.maximum(np.maximum(own, on_design @ self._spread.common), 1)
+
+    def _zero_point(self, row: np.ndarray) -> ZeroPoint:
+        fit, parts = self.fit, self._parts
+        if parts is None:
+            error = fit.extras[SIZE_ERROR]
+            return ZeroPoint(0.0, float(row @ error @ row) if error.size else 0.0)
+        variances, (noise,) = fit.variance(row[None])[:, 0], self._noises(row[None])
+        counts = has_part(fit.extras, "richness_", Score)
+        evidence = Evidence(
+            fit.estimates @ row,
+            variances * noise.inflation,
+            parts.level_estimates @ row,
+            variances * parts.level_variance * noise.common,
+            from_extras(fit.extras, "richness_", Score).z(row) if counts else None,
+            float(self._log_spread.estimates @ row),
+            noise.weight,
+            float(self.spans(row[None])[0]),
+        )
+        return find_zero_point(parts, evidence)
 
     def biases(self, weights: np.ndarray) -> np.ndarray:
-        return np.array([centre.value for centre in self._centres(weights)])
+        return np.array([point.bias for point in self.zero_points(weights)])
+
+    def bias_covariance(self, weights: np.ndarray) -> np.ndarray:
+        """A bias is a mean of estimates, so the biases of the rows are correlated as those are."""
+        covariance = weights @ self.fit.covariance.mean(axis=0) @ weights.T
+        variances = [point.variance for point in self.zero_points(weights)]
+        factors = np.sqrt(variances / np.diag(covariance))
+        return covariance * np.outer(factors, factors)
+
+    @property
+    def _loadings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if self._parts is None:
+            ones = np.ones(len(self.fit.scale))
+            return ones, 0 * ones, ones
+        return self._parts.loading, self._parts.floor, self._parts.variance_ratio
 
     def contrast_tests(self, weights: np.ndarray) -> ContrastTests:
-        fit, stored = self.fit, self._stored
-        centres = self._centres(weights)
-        bias = np.array([centre.value for centre in centres])
-        log2fc = fit.estimates @ weights.T - np.outer(stored.loading, bias)
-        bias_variance = np.outer(np.square(stored.loading), [centre.variance for centre in centres])
-        se = np.sqrt(fit.variance(weights) + bias_variance)
-        df = fit.df(weights)
-
-        # Each tail takes the level, samples or clusters, at which it is heaviest.
-        skewness = stored.skewness[:, None] * weight_skewness(weights, stored.influences)
-        upper, lower = skewness.max(axis=2), -skewness.min(axis=2)
-        statistic = np.sign(log2fc) * shrink(
-            np.abs(log2fc) / se, np.where(log2fc > 0, upper, lower)
-        )
-        critical = t_quantile(df, (1 + CONFIDENCE) / 2)
-        return ContrastTests(
-            bias=bias,
-            log2fc=log2fc,
-            se=se,
-            # An estimate that often overshoots needs room below it, and the reverse.
-            ci_lower=log2fc - se * stretch(critical, upper),
-            ci_upper=log2fc + se * stretch(critical, lower),
-            statistic=statistic,
-            df=df,
-            p_value=two_sided_p(statistic, df),
-        )
+        fit, (loading, floor, ratio) = self.fit, self._loadings
+        points, noises = self.zero_points(weights), self._noises(weights)
+        bias, in_share = self.biases(weights), fit.estimates @ weights.T
+        log2fc = in_share - np.outer(loading, bias) - np.outer(floor, [p.spread for p in points])
+        variance = fit.variance(weights) * np.column_stack([noise.inflation for noise in noises])
+        variance *= 1 + np.outer(ratio - 1, [1 - point.mode_weight for point in points])
+        variance += np.outer(np.square(loading), [point.variance for point in points])
+        variance += np.outer(np.square(floor), [point.spread_variance for point in points])
+        if self._parts is not None:
+            # No table can show that the zero point is right, so it may not reverse a large change.
+            against = -np.sign(log2fc) * in_share * self.spans(weights)
+            variance += np.square(np.interp(against, LARGE_CHANGE, (0, 1)) * log2fc)
+        df = _fewer(fit.df(weights), np.column_stack([noise.df_share for noise in noises]))
+        return self._skewness.t_tests(weights, bias, log2fc, np.sqrt(variance), df)
 
     def joint_tests(self, weights: np.ndarray) -> JointTests:
-        fit, stored = self.fit, self._stored
-        m, r = len(fit.scale), len(weights)
+        fit, (loading, floor, ratio) = self.fit, self._loadings
         used = weights.any(axis=0)
-        centres = self._centres(np.eye(len(used))[used])
-        bias = weights[:, used] @ [centre.value for centre in centres]
-        effects = fit.estimates @ weights.T - np.outer(stored.loading, bias)
-        influence = np.array([centre.influence for centre in centres])
-        between_centres = influence @ influence.T
-        np.fill_diagonal(between_centres, [centre.variance for centre in centres])
-        bias_covariance = weights[:, used] @ between_centres @ weights[:, used].T
+        single, on_used = np.eye(len(used))[used], weights[:, used]
+        points, noises = self.zero_points(single), self._noises(weights)
+        effects = fit.estimates @ weights.T - np.outer(loading, on_used @ self.biases(single))
+        effects -= np.outer(floor, on_used @ [point.spread for point in points])
+        of_bias = on_used @ self.bias_covariance(single) @ on_used.T
+        of_floor = (on_used * [point.spread_variance for point in points]) @ on_used.T
+        unscaled = weights @ fit.covariance @ weights.T
+        scale = fit.scale * (1 + (ratio - 1) * (1 - min(point.mode_weight for point in points)))
+        errors = [(np.square(loading), of_bias), (np.square(floor), of_floor)]
 
-        # r F is the squared t statistic of the most significant combination of the rows.
-        unscaled = np.broadcast_to(weights @ fit.covariance @ weights.T, (m, r, r))
-        combination = np.empty((m, r))
-        for rows in even_blocks(m, BLOCK_CELLS // (r * r)):
-            covariance = fit.scale[rows, None, None] * unscaled[rows]
-            covariance += np.square(stored.loading[rows, None, None]) * bias_covariance
-            combination[rows] = np.linalg.solve(covariance, effects[rows, :, None])[:, :, 0]
-        size = np.sqrt(np.maximum((combination * effects).sum(axis=1), 0))
-        influences = [level @ weights.T for level in stored.influences]
-        skewness = (stored.skewness * weight_skewness(combination, influences)).max(axis=1)
+        # Far in the tail, chance lies where the variance is most understated: along the effect.
+        combination = best_combinations(effects, [(scale, unscaled), *errors])
+        on_design = self._sandwich.on_design(combination, weights)
+        scale = scale * self._inflation(on_design, max(noise.weight for noise in noises))
+        combination = best_combinations(effects, [(scale, unscaled), *errors])
+        share = np.min([noise.df_share for noise in noises], axis=0)
+        df = _fewer(denominator_df(fit, weights, unscaled), share)
+        return self._skewness.f_tests(weights, combination, (combination * effects).sum(axis=1), df)
 
-        statistic = np.square(shrink(size, skewness)) / r
-        plain = wald_tests(fit, weights, effects)
-        p_value = np.maximum(special.fdtrc(r, plain.df_den, statistic), SMALLEST_P)
-        return plain._replace(statistic=statistic, p_value=p_value)
+
+def _fewer(df: np.ndarray, share: np.ndarray) -> np.ndarray:
+    return np.maximum(df * share, np.minimum(df, 1))
+
+
+def best_combinations(
+    effects: np.ndarray, terms: list[tuple[np.ndarray, np.ndarray]]
+) -> np.ndarray:
+    """For each feature, the weights of its (features, r) `effects` that give the largest t².
+
+    Their covariance is the sum over `terms` of a number for each feature times an (r, r) matrix,
+    which each feature may have its own of.
+    """
+    m, r = effects.shape
+    combination = np.empty((m, r))
+    for rows in even_blocks(m, BLOCK_CELLS // (r * r)):
+        covariance = sum(
+            factor[rows, None, None] * np.broadcast_to(matrix, (m, r, r))[rows]
+            for factor, matrix in terms
+        )
+        combination[rows] = np.linalg.solve(covariance, effects[rows, :, None])[:, :, 0]
+    return combination

@@ -1,4 +1,4 @@
-"""The skewness of an estimate, and the t statistic corrected for it.
+"""The skewness of an estimate, and the tests corrected for it.
 
 An estimate is a weighted sum of samples. A rare feature has skewed residuals, and unequal groups
 give skewed weights. Together they make one tail of the estimate far heavier than Student's.
@@ -6,80 +6,74 @@ give skewed weights. Together they make one tail of the estimate far heavier tha
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import special
 
-from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, reduce_rows, sparse_blocks
+from q2_linda.engine.fitting.student import CONFIDENCE, SMALLEST_P, t_quantile, two_sided_p
+from q2_linda.engine.inference.calibrated.residuals import weighted_squares
+from q2_linda.engine.inference.tester import ContrastTests, JointTests
 
 # Beyond this, the cube-root approximation gives a lighter tail for more skewness.
 _MOST_SKEWNESS = 4.0
 
 
-def cluster_matrix(codes: np.ndarray) -> sparse.csr_array:
-    """The (samples, clusters) matrix whose orthonormal columns sum each cluster."""
-    entries = 1 / np.sqrt(np.bincount(codes)[codes])
-    return sparse.csr_array((entries, (np.arange(len(codes)), codes)))
+class Skewness(NamedTuple):
+    """A level is the samples, or the clusters of one grouping factor."""
+
+    residuals: np.ndarray  # (features, levels)
+    influences: list[np.ndarray]  # for each level, (units, coefficients) least-squares weights
+
+    @classmethod
+    def read(cls, extras: Mapping[str, np.ndarray]) -> Skewness:
+        levels = range(extras["skewness"].shape[1])
+        return cls(extras["skewness"], [extras[f"influence_{level}"] for level in levels])
+
+    def extras(self) -> dict[str, np.ndarray]:
+        influences = {f"influence_{level}": values for level, values in enumerate(self.influences)}
+        return {"skewness": self.residuals, **influences}
+
+    def t_tests(
+        self,
+        weights: np.ndarray,
+        bias: np.ndarray,
+        log2fc: np.ndarray,
+        se: np.ndarray,
+        df: np.ndarray,
+    ) -> ContrastTests:
+        """Each tail takes the level at which it is heaviest."""
+        skewness = self.residuals[:, None] * _weight_skewness(weights, self.influences)
+        upper, lower = skewness.max(axis=2), -skewness.min(axis=2)
+        size = shrink(np.abs(log2fc) / se, np.where(log2fc > 0, upper, lower))
+        statistic = np.sign(log2fc) * size
+        critical = t_quantile(df, (1 + CONFIDENCE) / 2)
+        # An estimate that often overshoots needs room below it, and the reverse.
+        limits = log2fc - se * stretch(critical, upper), log2fc + se * stretch(critical, lower)
+        return ContrastTests(bias, log2fc, se, *limits, statistic, df, two_sided_p(statistic, df))
+
+    def f_tests(
+        self, weights: np.ndarray, combination: np.ndarray, squares: np.ndarray, df: np.ndarray
+    ) -> JointTests:
+        """`squares` are the t² of each feature's most significant `combination` of the rows."""
+        r, influences = len(weights), [level @ weights.T for level in self.influences]
+        skewness = (self.residuals * _weight_skewness(combination, influences)).max(axis=1)
+        statistic = np.square(shrink(np.sqrt(np.maximum(squares, 0)), skewness)) / r
+        p_value = np.maximum(special.fdtrc(r, df, statistic), SMALLEST_P)
+        return JointTests(statistic, np.full(len(df), r), df, p_value)
 
 
-def residual_skewness(values: sparse.csr_array, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The skewness of each row of `values - left @ right.T`, which is never made dense.
-
-    It is scaled so that, times the sum of the cubes of centred unit-length weights, it gives the
-    exact skewness of their weighted sum over all permutations of the row.
-    """
-    n = values.shape[1]
-    if n < 3:
-        return np.zeros(len(left))
-    # Start as if every cell were zero, then put the stored cells right.
-    squares = ((left @ (right.T @ right)) * left).sum(axis=1)
-    cubes = -sum_of_cubes(left, right)
-    columns = np.ascontiguousarray(right.T)
-    for rows, cells in sparse_blocks(values):
-        starts = values.indptr[rows.start : rows.stop + 1]
-        lengths, places = np.diff(starts), values.indices[cells].astype(np.intp)
-        fitted = np.zeros(len(places))
-        for by_row, by_column in zip(left[rows].T, columns):
-            fitted += np.repeat(by_row, lengths) * by_column.take(places)
-        stored = values.data[cells]
-        residual = stored - fitted
-        squares[rows] += reduce_rows(np.add, stored * (residual - fitted), starts)
-        cubes[rows] += reduce_rows(np.add, stored * (stored**2 - 3 * fitted * residual), starts)
-    # Residuals that are small beside the fitted values are lost to cancellation.
-    known = squares > 1e-7 * ((left @ (right.T @ right)) * left).sum(axis=1)
-    ratio = np.where(known, cubes, 0) / np.where(known, squares, 1) ** 1.5
-    return ratio * n * np.sqrt(n - 1) / (n - 2)
-
-
-def sum_of_cubes(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The sum of the cubes of each row of `left @ right.T`, by the cheaper of two routes."""
-    n, k = right.shape
-    sums = np.empty(len(left))
-    if k * k < n:
-        moments = np.concatenate([(right.T * column) @ right for column in right.T], axis=1)
-        for rows in even_blocks(len(left), BLOCK_CELLS // (k * k)):
-            block = left[rows]
-            sums[rows] = np.einsum(
-                "fab,fa,fb->f", (block @ moments).reshape(-1, k, k), block, block
-            )
-    else:
-        for rows in even_blocks(len(left), BLOCK_CELLS // n):
-            block = left[rows] @ right.T
-            sums[rows] = np.einsum("fs,fs,fs->f", block, block, block)
-    return sums
-
-
-def weight_skewness(contrasts: np.ndarray, influences: Sequence[np.ndarray]) -> np.ndarray:
+def _weight_skewness(contrasts: np.ndarray, influences: list[np.ndarray]) -> np.ndarray:
     """The (contrasts, levels) sums of cubed weights, when those of the samples have unit length.
 
-    `influences` holds the weights of each coefficient on the samples, and then on the clusters of
-    each grouping factor. A contrast within clusters has no weight on them, and so no skewness.
+    A contrast within clusters has no weight on them, and so no skewness.
     """
     samples = influences[0]
     squares = ((contrasts @ (samples.T @ samples)) * contrasts).sum(axis=1, keepdims=True)
     unit = contrasts / np.sqrt(np.where(squares > 0, squares, 1))
-    return np.column_stack([sum_of_cubes(unit, influence) for influence in influences])
+    cubes = [(weighted_squares(unit, level, level) * unit).sum(axis=1) for level in influences]
+    return np.column_stack(cubes)
 
 
 def shrink(size: np.ndarray, skewness: np.ndarray) -> np.ndarray:

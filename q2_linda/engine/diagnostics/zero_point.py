@@ -1,0 +1,59 @@
+"""Warnings that calibrated inference cannot be sure what "no change" looks like."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from q2_linda.engine.design.comparisons import Comparison
+from q2_linda.engine.errors import Caveat, join_words, quote
+from q2_linda.engine.inference.calibrated.significance import CalibratedTester
+from q2_linda.engine.inference.tester import Tester
+
+# In log2 units, between the ends of the design.
+_LARGE = 0.5
+# Discoveries are lopsided if this share of the features move one way, and a ninth as many back.
+_MANY, _ONE_SIDED = 0.15, 9
+_CURE = "A measured total_load, or reference_features, would settle it."
+
+
+def zero_point_caveats(
+    tester: Tester, coefficients: pd.DataFrame, comparisons: Sequence[Comparison], alpha: float
+) -> list[Caveat]:
+    if not isinstance(tester, CalibratedTester):
+        return []
+    weights = np.array([comparison.weights for comparison in comparisons])
+    signs = np.sign(coefficients["log2fc"]).where(coefficients["q_value"] <= alpha, 0)
+    by_comparison = signs.to_numpy().reshape(len(comparisons), -1)
+    lost, shifted = [], []
+    for comparison, point, span, found in zip(
+        comparisons, tester.zero_points(weights), tester.spans(weights), by_comparison
+    ):
+        fewer, more = sorted([(found > 0).mean(), (found < 0).mean()])
+        if point.mode_weight < 0.5 and point.disagreement * span >= _LARGE:
+            lost.append(quote(comparison.name))
+        elif (
+            abs(point.bias) >= max(_LARGE / span, 3 * np.sqrt(point.variance))
+            or point.rival >= max((_LARGE / 2 / span) ** 2, 0.75 * point.variance)
+            or more >= max(_MANY, _ONE_SIDED * fewer)
+        ):
+            shifted.append(quote(comparison.name))
+    caveats = []
+    if lost:
+        message = (
+            f"Many features are missing on one side of {join_words(lost, 5)}, beyond what their "
+            "abundance explains, so the typical feature is no guide to the zero point. The "
+            "effects stay close to plain changes in share, and their intervals were widened. "
+        )
+        caveats.append(Caveat("features-lost", message + _CURE))
+    if shifted:
+        message = (
+            f"Much of the community moves one way for {join_words(shifted, 5)}. No table can "
+            "tell whether those features changed, or all the others did in the opposite "
+            "direction. The effects take the larger set to be unchanged, their intervals were "
+            "widened, and none reverses a twofold change in share with confidence. "
+        )
+        caveats.append(Caveat("uncertain-zero-point", message + _CURE))
+    return caveats
