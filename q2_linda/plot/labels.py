@@ -98,7 +98,7 @@ class Callouts(Artist):
         self.set_in_layout(False)
         self._ax, self._points, self._level = ax, points, level
         self._placed_for: list[float] = []
-        line = {"arrowstyle": "-", "color": MUTED, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2}
+        self._named: list[int] = []
         self._texts = {
             i: ax.annotate(
                 printable(names.labels[i]),
@@ -107,7 +107,6 @@ class Callouts(Artist):
                 textcoords="offset points",
                 va="center",
                 size="x-small",
-                arrowprops=dict(line),
                 in_layout=False,
                 **font_style(names, i),
                 **LITERAL,
@@ -118,7 +117,15 @@ class Callouts(Artist):
         self._place()
 
     def draw(self, renderer: Any) -> None:
+        # A name that the user hid or removed stays away, and so does its line.
+        for i, text in list(self._texts.items()):
+            if text.axes is None or (i in self._named and not text.get_visible()):
+                del self._texts[i]
         self._place()
+        starts = self._ax.transData.transform(self._points[self._named])
+        for i, start in zip(self._named, starts):
+            end = start + renderer.points_to_pixels(np.array(self._texts[i].xyann))
+            Line2D(*np.transpose([start, end]), linewidth=0.5, color=MUTED).draw(renderer)
 
     def _place(self) -> None:
         ax, texts = self._ax, self._texts
@@ -130,7 +137,7 @@ class Callouts(Artist):
         state = [*size.round(1), *ax.viewLim.bounds, *(width for _, width in wanted)]
         if state == self._placed_for:
             return
-        self._placed_for = state
+        self._placed_for, self._named = state, []
         places = np.vstack([self._points, [0, self._level]])
         shares = ax.transAxes.inverted().transform(ax.transData.transform(places))
         seen = ((shares >= 0) & (shares <= 1)).all(axis=1)
@@ -146,4 +153,4 @@ class Callouts(Artist):
             text, rightwards = texts[i], anchor == "start"
             text.set(visible=True, ha="left" if rightwards else "right")
             text.xyann = (unit * (end_x - x[i]), unit * (y[i] - end_y))
-            text.arrowprops["relpos"] = text._arrow_relpos = (0 if rightwards else 1, 0.5)
+            self._named.append(i)

@@ -37,7 +37,7 @@ def ticks(ax):
 
 
 def callouts(ax):
-    return [text for text in ax.texts if text.arrow_patch and text.get_visible()]
+    return [text for text in ax.texts if text.xycoords == "data" and text.get_visible()]
 
 
 def test_effects_draws_the_report_s_rows_at_the_result_s_numbers(sites):
@@ -80,6 +80,16 @@ def test_names_in_the_volcano_find_new_places_when_it_is_restyled():
     boxes = [Text.get_window_extent(text) for text in callouts(ax)]
     assert all(ax.bbox.contains(*box.min) and ax.bbox.contains(*box.max) for box in boxes)
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_a_name_that_is_hidden_or_removed_stays_away():
+    ax = plot.volcano(inputs.sites().result, GUT, ax=axes())
+    hidden, removed, *_ = callouts(ax)
+    hidden.set_visible(False)
+    removed.remove()
+    ax.figure.set_size_inches(8, 8)
+    ax.figure.canvas.draw()
+    assert callouts(ax) and not {hidden, removed} & set(callouts(ax))
 
 
 def test_fragile_discoveries_are_open():

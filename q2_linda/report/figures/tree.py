@@ -6,22 +6,31 @@ import math
 import re
 import string
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from q2_linda.engine.data.ranks import level_name
 from q2_linda.engine.errors import count_of
-from q2_linda.report.clades import Clades, clades_of, path_of
+from q2_linda.report.clades import Clades, clades_of
 from q2_linda.report.drawing.fonts import fitted, text_width, wrapped
 from q2_linda.report.drawing.marks import INK, MUTED, Areas, Dots, Drawing, Lines, Targets, Text
 from q2_linda.report.drawing.panel import round_ticks
 from q2_linda.report.figures import style
-from q2_linda.report.figures.circle import Circle, spread
+from q2_linda.report.figures.circle import Circle
 from q2_linda.report.figures.style import Key
+from q2_linda.report.figures.tree_layout import (
+    BAND,
+    GAP,
+    LABELS,
+    RING,
+    TIPS,
+    CladeTest,
+    Layout,
+    clade_tests,
+    lay_out,
+)
 from q2_linda.report.findings import Findings
-from q2_linda.report.taxonomy import UNCLASSIFIED, Names, Taxon, most_specific
+from q2_linda.report.taxonomy import UNCLASSIFIED, Names, Taxon
 
 #: As many names as stand around the circle, leaving room for the unnamed tips.
 MOST_NAMED = 115
@@ -29,40 +38,12 @@ MOST_NAMED = 115
 MOST_DOTS = 3_000
 _MOST_NUMBERED = 40
 _FEWEST_TIPS = 4
-_SIZE, _PITCH, _SMALL = 6.0, 6.9, 5.5
-# Radii: the tips, the width of each band of names, the ring of effects, and the labels.
-_TIPS, _BAND, _RING, _LABELS = 98.0, 10.0, (121.0, 159.0), 162.0
-#: The opening at the top, which holds the scale.
-_GAP = math.radians(18)
+_SIZE, _SMALL = 6.0, 5.5
 _PHYLUM, _FAMILY = 1, 4
 _TINTS = {
     1: ("#fbeee5", "#f6dcc9", "#f1cbae", "#ecba93"),
     -1: ("#e5f1f7", "#cbe2ef", "#b1d4e8", "#97c5e0"),
 }
-
-
-class CladeTest(NamedTuple):
-    """A clade's own test, from the fit at its rank."""
-
-    findings: Findings
-    feature: int
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """An entry for each clade."""
-
-    clades: Clades
-    children: np.ndarray
-    #: The direction of its own test's discovery, or 0.
-    own: np.ndarray
-    #: The direction of the discoveries within it, if they agree and most of its tips hold one.
-    shared: np.ndarray
-    radius: np.ndarray
-    angle: np.ndarray
-    #: The angles of its edges, and of its first and last branch.
-    edges: np.ndarray
-    branches: np.ndarray
 
 
 def tree_plot(
@@ -74,11 +55,11 @@ def tree_plot(
     tips = np.flatnonzero(children == 0)
     if len(tips) < _FEWEST_TIPS or clades.level.max() <= _PHYLUM:
         return None
-    tests = _clade_tests(clades, children, coarser)
+    tests = clade_tests(clades, children, coarser)
     found = findings.ranked[: findings.count]
     with_discovery = list(dict.fromkeys(clades.tip[found].tolist()))
     named = tips if len(tips) <= MOST_NAMED else np.array(with_discovery[:MOST_NAMED], dtype=int)
-    layout = _lay_out(clades, children, named, findings, tests)
+    layout = lay_out(clades, children, named, findings, tests)
 
     drawing = Drawing("Taxonomic tree", style.PAGE_WIDTH)
     reading_guide = _guide(bool(coarser))
@@ -87,13 +68,13 @@ def tree_plot(
     top = style.heading(drawing, findings.comparison.name, f"{scope} at {findings.thresholds.rule}")
     labels = {k: _label(clades.taxa[k], layout.angle[k]) for k in np.sort(named)}
     heights = [
-        (_LABELS + text_width(label.name, _SIZE)) * math.cos(layout.angle[k])
+        (LABELS + text_width(label.name, _SIZE)) * math.cos(layout.angle[k])
         for k, label in labels.items()
     ]
-    circle = Circle(drawing.width / 2, top + 4 + max([_LABELS + 10, *heights]))
+    circle = Circle(drawing.width / 2, top + 4 + max([LABELS + 10, *heights]))
 
     _draw_branches(drawing, circle, layout)
-    drawing.add(Lines(circle.spokes(_TIPS, _LABELS - 1.5, layout.angle[named]), "#e1e4e8", 0.4))
+    drawing.add(Lines(circle.spokes(TIPS, LABELS - 1.5, layout.angle[named]), "#e1e4e8", 0.4))
     key = _draw_bands(drawing, circle, layout)
     key += _draw_clade_tests(drawing, circle, layout, tests)
     shown = found if len(names.ids) > MOST_DOTS else findings.ranked
@@ -102,10 +83,10 @@ def tree_plot(
         color = INK if k in with_discovery else "#767676"
         color = style.BY_DIRECTION[layout.shared[k]] if layout.shared[k] else color
         drawing.add(
-            circle.outwards(_LABELS, layout.angle[k], label.name, _SIZE, color, label.italic)
+            circle.outwards(LABELS, layout.angle[k], label.name, _SIZE, color, label.italic)
         )
 
-    bottom = circle.y + 6 + max([_LABELS, *(-height for height in heights)])
+    bottom = circle.y + 6 + max([LABELS, *(-height for height in heights)])
     bottom = style.legend(drawing, bottom, _keys(findings, len(shown)))
     reading = f"Outer ring: {findings.axis[0].lower()}{findings.axis[1:]}."
     reading += " Shaded: a discovery at its own rank." if layout.own.any() else ""
@@ -131,62 +112,14 @@ def tree_plot(
     return drawing
 
 
-def _clade_tests(
-    clades: Clades, children: np.ndarray, coarser: Sequence[tuple[Findings, Names]]
-) -> dict[int, CladeTest]:
-    place = {path: k for k, path in enumerate(clades.paths) if k and children[k]}
-    tests = {}
-    for findings, names in coarser:
-        for feature, lineage in enumerate(names.lineages):
-            path = path_of(lineage)
-            # A row such as `o__X;f__` is what is left of X, and no test of the whole of it.
-            if path in place and not most_specific(lineage).unresolved:
-                tests[place[path]] = CladeTest(findings, feature)
-    return dict(sorted(tests.items()))
-
-
 def _live_test(findings: Findings, feature: int) -> list[float | bool | str]:
     numbers = [float(findings[column][feature]) for column in ("log2fc", "p_value", "q_value")]
     return [*numbers, bool(findings.doubted[feature]), style.effect_and_q(findings, feature)]
 
 
-def _lay_out(
-    clades: Clades,
-    children: np.ndarray,
-    named: np.ndarray,
-    findings: Findings,
-    tests: dict[int, CladeTest],
-) -> _Layout:
-    size, tips = len(children), np.flatnonzero(children == 0)
-    length = (2 * math.pi - _GAP) * _LABELS
-    places = _GAP / 2 + spread(np.isin(tips, named), length, _PITCH) / _LABELS
-    between = np.concatenate([places[:1], (places[1:-2] + places[2:-1]) / 2, places[-1:]])
-    angle, own = np.zeros(size), np.zeros(size, dtype=int)
-    edges, branches = (np.tile([np.inf, -np.inf], (size, 1)) for _ in range(2))
-    angle[tips], edges[tips] = places[1:-1], np.column_stack([between[:-1], between[1:]])
-    up, down = (np.isin(np.arange(size), clades.tip[findings.direction == d]) for d in (1, -1))
-    # One for each tip with a discovery, less one for each without.
-    majority = np.where(up | down, 1, -1) * (children == 0)
-    for k in range(size - 1, -1, -1):
-        if children[k]:
-            angle[k] = branches[k].mean()
-        if (parent := clades.parent[k]) >= 0:
-            edges[parent] = edges[k, 0], max(edges[parent, 1], edges[k, 1])
-            branches[parent] = angle[k], max(branches[parent, 1], angle[k])
-            up[parent] |= up[k]
-            down[parent] |= down[k]
-            majority[parent] += majority[k]
-    for k, test in tests.items():
-        own[k] = test.findings.direction[test.feature]
-    radius = _TIPS * (clades.level + 1) / (clades.level.max() + 1)
-    radius[tips] = _TIPS
-    shared = (up.astype(int) - down) * (majority > 0)
-    return _Layout(clades, children, own, shared, radius, angle, edges, branches)
-
-
 def _label(taxon: Taxon, angle: float) -> Taxon:
     """The name, or as much of it as fits before the edge of the page."""
-    room = min((style.PAGE_WIDTH / 2 - 4) / max(abs(math.sin(angle)), 0.1) - _LABELS, 110)
+    room = min((style.PAGE_WIDTH / 2 - 4) / max(abs(math.sin(angle)), 0.1) - LABELS, 110)
     name, italic = taxon.name, taxon.italic
     if text_width(name, _SIZE) > room and name.endswith(UNCLASSIFIED):
         name = f"{name.removesuffix(UNCLASSIFIED)}, uncl."
@@ -207,14 +140,14 @@ def _title(clades: Clades, k: int) -> str:
     return f"{clades.taxa[k].name} ({level_name(clades.level[k] + 1)})"
 
 
-def _draw_branches(drawing: Drawing, circle: Circle, layout: _Layout) -> None:
+def _draw_branches(drawing: Drawing, circle: Circle, layout: Layout) -> None:
     parent, depth = layout.clades.parent, np.zeros(len(layout.own), dtype=int)
     for k in np.flatnonzero(layout.own):
         above = parent[k]
         while above >= 0 and not layout.own[above]:
             above = parent[above]
         depth[k] = depth[above] + 1 if above >= 0 and layout.own[above] == layout.own[k] else 0
-        sector = circle.sector(layout.radius[k], _TIPS, *layout.edges[k])
+        sector = circle.sector(layout.radius[k], TIPS, *layout.edges[k])
         drawing.add(Areas(sector, _TINTS[layout.own[k]][min(depth[k], 3)]))
     width = 0.5 if (layout.children == 0).sum() < 300 else 0.35
     for direction, color in {**style.BY_DIRECTION, 0: "#a3a8ae"}.items():
@@ -226,18 +159,18 @@ def _draw_branches(drawing: Drawing, circle: Circle, layout: _Layout) -> None:
         drawing.add(Lines(circle.spokes(*radii, layout.angle[these]), color, stroke))
 
 
-def _draw_bands(drawing: Drawing, circle: Circle, layout: _Layout) -> list[tuple[str, int]]:
+def _draw_bands(drawing: Drawing, circle: Circle, layout: Layout) -> list[tuple[str, int]]:
     """Name the phyla, and the families or orders that have room. Gives the key to any letters."""
     clades, key, last = layout.clades, [], -math.inf
     deepest = int(clades.level.max())
     for ring, level in enumerate(sorted({_PHYLUM, min(deepest - 1, _FAMILY)})):
-        inner = _TIPS + 1 + ring * _BAND
-        middle = inner + (_BAND - 1) / 2
+        inner = TIPS + 1 + ring * BAND
+        middle = inner + (BAND - 1) / 2
         drawing.add(circle.across(middle, 0, level_name(level + 1), _SMALL, MUTED))
         for turn, k in enumerate(np.flatnonzero(clades.level == level)):
             (start, end), name = layout.edges[k], clades.taxa[k].name
             seam, centre = min(0.4 / middle, (end - start) / 4), (start + end) / 2
-            sector = circle.sector(inner, inner + _BAND - 1, start + seam, end - seam)
+            sector = circle.sector(inner, inner + BAND - 1, start + seam, end - seam)
             drawing.add(Areas(sector, ("#dde1e6", "#eceef1")[turn % 2]))
             if text_width(name, _SMALL) + 2 <= min((end - start) * middle, 75):
                 drawing.add(circle.across(middle, centre, name, _SMALL, INK))
@@ -250,7 +183,7 @@ def _draw_bands(drawing: Drawing, circle: Circle, layout: _Layout) -> list[tuple
 
 
 def _draw_clade_tests(
-    drawing: Drawing, circle: Circle, layout: _Layout, tests: dict[int, CladeTest]
+    drawing: Drawing, circle: Circle, layout: Layout, tests: dict[int, CladeTest]
 ) -> list[tuple[str, int]]:
     """A dot for each clade that is a discovery, numbered if there is room. Gives the key."""
     clades, own = layout.clades, layout.own
@@ -278,25 +211,25 @@ def _draw_clade_tests(
 
 
 def _draw_effects(
-    drawing: Drawing, circle: Circle, layout: _Layout, findings: Findings, shown: np.ndarray
+    drawing: Drawing, circle: Circle, layout: Layout, findings: Findings, shown: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     effect, angle = findings["log2fc"][shown], layout.angle[layout.clades.tip[shown]]
     limits = style.about_zero(findings, effect)
     for value, text in round_ticks(limits, 4):
-        radius = float(np.interp(value, limits, _RING))
+        radius = float(np.interp(value, limits, RING))
         color, width = (style.PALE, 0.3) if value else (style.GREY, 0.5)
         drawing.add(
-            Lines(circle.arc(radius, _GAP / 2, 2 * math.pi - _GAP / 2), color, width),
+            Lines(circle.arc(radius, GAP / 2, 2 * math.pi - GAP / 2), color, width),
             circle.across(radius, 0, text, _SMALL, MUTED),
         )
-    drawing.add(circle.across(_LABELS + 4, 0, "log₂FC", _SIZE, INK))
-    radius = np.interp(effect, limits, _RING)
+    drawing.add(circle.across(LABELS + 4, 0, "log₂FC", _SIZE, INK))
+    radius = np.interp(effect, limits, RING)
     x, y = circle.at(radius, angle)
     rest = findings.direction[shown] == 0
     drawing.add(Dots(x[rest], y[rest], style.GREY, 0.8, opacity=0.5, bulk=True))
     for direction in (-1, 1):
         these, color = findings.direction[shown] == direction, style.BY_DIRECTION[direction]
-        stems = circle.spokes(sum(_RING) / 2, radius[these], angle[these])
+        stems = circle.spokes(sum(RING) / 2, radius[these], angle[these])
         drawing.add(
             Lines(stems, color, 0.6, bulk=True),
             *style.dots(x[these], y[these], color, 1.6, findings.doubted[shown][these], bulk=True),
