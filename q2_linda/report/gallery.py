@@ -93,7 +93,8 @@ def study_figures(
         figures["scale-0"] = scale.mode_gap_plot(result, rows)
     if measured := scale.measurement(result):
         figures |= _sample_figures("scale", *measured, result, data)
-    if result.preparation.data_type == "counts":
+    preparation = result.preparation
+    if preparation.data_type == "counts" or "estimated reads" in preparation.data_type_reason:
         depths = result.samples["depth"][result.samples["used"]]
         figures |= _sample_figures("depth", depths, depth.DEPTH, result, data)
     return figures

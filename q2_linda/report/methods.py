@@ -9,7 +9,7 @@ from q2_linda.engine.data.filtering import tally
 from q2_linda.engine.data.source import OTHER_RANK
 from q2_linda.engine.design.coding import Variable
 from q2_linda.engine.errors import count_of, join_words, quote
-from q2_linda.engine.inference.calibrated.description import methods_sentence
+from q2_linda.engine.inference.calibrated.description import methods_sentence, procedure_version
 from q2_linda.engine.results.result import LindaResult
 from q2_linda.engine.verdicts import methods_sentences
 from q2_linda.report.findings import Thresholds
@@ -119,18 +119,20 @@ def _preparation(result: LindaResult) -> list[str]:
     if "estimated reads" in preparation.data_type_reason and preparation.data_type == "counts":
         data += " after rounding their estimated reads"
     if options.winsor_quantile < 1:
-        abundances = "abundances" if _is_measured(result) else "relative abundances"
+        abundances = "relative abundances" if result.scale.kind == "mode" else "abundances"
         data += (
             f", and each feature's {abundances} were winsorized at their "
             f"{options.winsor_quantile:g} quantile."
         )
     else:
         data += ", without winsorization."
-    return [data, *_by_rank(result, lambda part: [_zeros(part)])]
+    return [data, *_by_rank(result, _zeros)]
 
 
-def _is_measured(result: LindaResult) -> bool:
-    return result.scale.kind in ("load", "reference")
+def uses_clr(result: LindaResult) -> bool:
+    """Whether the response was the centred log ratio, and not log abundance less a size."""
+    recent = result.options.inference == "calibrated" and procedure_version(result.fit) > 1
+    return result.scale.kind == "mode" and not recent
 
 
 def _by_rank(result: LindaResult, describe: Callable[[LindaResult], list[str]]) -> list[str]:
@@ -150,8 +152,10 @@ def _by_rank(result: LindaResult, describe: Callable[[LindaResult], list[str]]) 
     return sentences
 
 
-def _zeros(result: LindaResult) -> str:
+def _zeros(result: LindaResult) -> list[str]:
     options, preparation = result.options, result.preparation
+    if preparation.zero_handling == "half-minimum" and not uses_clr(result):
+        return []  # calibrated inference places them, and its own sentence says how
     size = "sequencing depth" if result.scale.kind == "mode" else "reads per unit of abundance"
     zeros = {
         "none": "There were no zeros to replace",
@@ -166,7 +170,7 @@ def _zeros(result: LindaResult) -> str:
             f", as LinDA's adaptive rule found {verdict} association between depth and the "
             f"model's coefficients at p ≤ {options.depth_p_threshold:g}"
         )
-    return f"{zeros}."
+    return [f"{zeros}."]
 
 
 def _model(result: LindaResult) -> list[str]:
@@ -178,8 +182,8 @@ def _model(result: LindaResult) -> list[str]:
             f"a linear mixed model ({formula}) by restricted maximum likelihood, with "
             "Satterthwaite's degrees of freedom"
         )
-    kinds = {part.scale.kind for part in (result, *result.parts.values())}
-    response = "centred log-ratio (CLR)" if kinds == {"mode"} else "log2"
+    centred = all(map(uses_clr, result.parts.values() or [result]))
+    response = "centred log-ratio (CLR)" if centred else "log2"
     sentences = [f"Each feature's {response} abundances were fitted with {how}."]
     if result.options.focus and not is_contrast(result):
         tested = {comparison.name for comparison in result.comparisons}
@@ -230,9 +234,10 @@ def _reference(factor: Variable) -> str:
 def _correction(result: LindaResult) -> list[str]:
     """How one rank's effects got their zero point, and their tests."""
     if result.scale.kind != "mode":
-        calibrated = result.options.inference == "calibrated"
-        tests = [methods_sentence(result.fit, known_scale=True)] if calibrated else []
-        return ["Estimates were tested with two-sided t tests.", *tests, *result.scale.methods]
+        tests = "Estimates were tested with two-sided t tests."
+        if result.options.inference == "calibrated":
+            tests = methods_sentence(result.fit, known_scale=True)
+        return [tests, *result.scale.methods]
     if result.options.inference == "calibrated":
         notes = [c.message for c in result.warnings if c.code in _CALIBRATED_NOTES]
         thinned = any(caveat.code == "note-thinned" for caveat in result.warnings)

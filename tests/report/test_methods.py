@@ -1,5 +1,7 @@
 """The methods paragraph says what the run did, and not what it might have done."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from q2_linda import linda
 from q2_linda.report.findings import Thresholds
 from q2_linda.report.methods import CITATION, methods_paragraph
+from q2_linda.storage import load
 from tests.engine.support import small_study
 from tests.report import inputs
 from tests.report.reading import page_text
@@ -136,3 +139,13 @@ def test_each_number_is_said_to_be_as_it_was_entered():
     assert "(days(date)) were not standardized" in text
     assert "dose was an orthogonal polynomial of degree 2" in text
     assert "converted to days" in text
+
+
+def test_each_calibrated_procedure_is_named_with_its_own_response():
+    first = paragraph(load(Path(__file__).parents[1] / "fixtures" / "format-1" / "calibrated"))
+    assert "(procedure 1)" in first and "(CLR) abundances were fitted" in first
+    now = paragraph(inputs.sites("site", inference="calibrated", data_type="proportions").result)
+    assert "(procedure 2)" in now and "log2 abundances were fitted" in now
+    assert "half of the feature's smallest" not in now
+    known = paragraph(inputs.measured(inference="calibrated", total_load="cells").result)
+    assert "(procedure 2)" in known and "weighted mode" not in known and "t tests" not in known

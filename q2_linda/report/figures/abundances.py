@@ -30,9 +30,9 @@ _MOST_ROWS = 24
 #: For each kind of scale, the axis, its short form, and what a dot is.
 _MEASURES = {
     "mode": (
-        "Bias-corrected abundance (log₂, centred)",
+        "Bias-corrected abundance (log₂)",
         "Corrected abundance (log₂)",
-        "its centred log ratio, less the estimated compositional bias",
+        "the log ratio that was fitted, less the estimated compositional bias",
     ),
     "carried": (
         "Bias-corrected abundance (log₂)",

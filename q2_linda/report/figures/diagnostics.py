@@ -41,8 +41,11 @@ def estimate_distribution(result: LindaResult, findings: Findings) -> Drawing:
             "uncertain."
         )
         if result.options.inference == "calibrated":
-            caption += (
-                " Calibrated inference finds the bias in its own way, so it may be off the peak."
+            key = "Bias removed"
+            caption = (
+                "Calibrated inference estimates the bias from the precise estimates, and scales it "
+                "for each feature, so the line need not be at the peak. With two peaks or a flat "
+                "top, the zero point is uncertain."
             )
     else:
         key, axis = "Zero, had the mode been removed", findings.axis

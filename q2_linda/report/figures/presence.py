@@ -70,7 +70,7 @@ def beside_plot(findings: Findings, presence: Findings, names: Names) -> Drawing
         )
     )
     size, fragile = volcano.radius(presence.tested), findings.doubted
-    keys = []
+    keys: list[Key] = []
     for k, (text, color) in enumerate(_KINDS):
         for shape, hollow in (("ring", True), ("dot", False)):
             these = covered & (kind == k) & (fragile == hollow)

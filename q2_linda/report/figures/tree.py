@@ -161,7 +161,8 @@ def _draw_branches(drawing: Drawing, circle: Circle, layout: Layout) -> None:
 
 def _draw_bands(drawing: Drawing, circle: Circle, layout: Layout) -> list[tuple[str, int]]:
     """Name the phyla, and the families or orders that have room. Gives the key to any letters."""
-    clades, key, last = layout.clades, [], -math.inf
+    clades, last = layout.clades, -math.inf
+    key: list[tuple[str, int]] = []
     deepest = int(clades.level.max())
     for ring, level in enumerate(sorted({_PHYLUM, min(deepest - 1, _FAMILY)})):
         inner = TIPS + 1 + ring * BAND
@@ -216,11 +217,11 @@ def _draw_effects(
     effect, angle = findings["log2fc"][shown], layout.angle[layout.clades.tip[shown]]
     limits = style.about_zero(findings, effect)
     for value, text in round_ticks(limits, 4):
-        radius = float(np.interp(value, limits, RING))
+        ring = float(np.interp(value, limits, RING))
         color, width = (style.PALE, 0.3) if value else (style.GREY, 0.5)
         drawing.add(
-            Lines(circle.arc(radius, GAP / 2, 2 * math.pi - GAP / 2), color, width),
-            circle.across(radius, 0, text, _SMALL, MUTED),
+            Lines(circle.arc(ring, GAP / 2, 2 * math.pi - GAP / 2), color, width),
+            circle.across(ring, 0, text, _SMALL, MUTED),
         )
     drawing.add(circle.across(LABELS + 4, 0, "log₂FC", _SIZE, INK))
     radius = np.interp(effect, limits, RING)
