@@ -7,7 +7,7 @@ from q2_types.feature_table import FeatureTable, Frequency, RelativeFrequency
 from qiime2.plugin import Citations, Plugin, Visualization
 
 from q2_linda import __version__
-from q2_linda.plugin import actions, examples, formats, ordering, parameters
+from q2_linda.plugin import actions, examples, formats, notices, ordering, parameters
 from q2_linda.plugin.transformers import TRANSFORMERS
 
 # A build copies the file into the package. In a checkout it is at the top level.
@@ -232,3 +232,4 @@ plugin.methods.register_function(
 for action in plugin.actions.values():
     ordering.order_form(action)
     ordering.allow_recycling(action)
+notices.unmute_on_galaxy()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,12 @@ import qiime2.core.exceptions
 
 from q2_linda.engine.errors import Caveat, LindaWarning
 from q2_linda.plugin.formats import LinDADifferentialsDirectoryFormat
+
+
+def unmute_on_galaxy() -> None:
+    """Galaxy runs each job with all warnings ignored, and only some tools make a report."""
+    if "q2galaxy" in sys.modules:
+        warnings.simplefilter("default", LindaWarning)
 
 
 @contextmanager
