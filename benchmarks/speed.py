@@ -9,6 +9,7 @@ import argparse
 import importlib
 import multiprocessing
 import os
+import pickle
 import resource
 import subprocess
 import sys
@@ -176,8 +177,9 @@ def artifact(_):
     print(f"\nThe whole result: {saving:.2f} s to save, {loading:.2f} s to load and validate")
 
 
-def _huge_run(formula, options, check):
-    study = sparse_study(100_000, 20_000, 0.01)
+def _huge_run(path, formula, options, check):
+    with open(path, "rb") as file:
+        study = pickle.load(file)
     start = time.process_time()
     result = linda(*study, formula, **{**ALL_FEATURES, **options})
     if check:
@@ -197,11 +199,14 @@ def memory(_):
         "fixed effects, with check": (plain, {}, True),
         "random intercept, with check": (random, {}, True),
     }
-    for name, run in runs.items():
-        # A fork server's children do not inherit this process's peak.
-        with multiprocessing.get_context("forkserver").Pool(1) as pool:
-            seconds, gib = pool.apply(_huge_run, run)
-        row(name, f"{seconds:.1f} s", f"{gib:.2f} GiB")
+    with tempfile.NamedTemporaryFile() as file:
+        pickle.dump(sparse_study(100_000, 20_000, 0.01), file, protocol=5)
+        file.flush()
+        for name, run in runs.items():
+            # A fork server's children do not inherit this process's peak.
+            with multiprocessing.get_context("forkserver").Pool(1) as pool:
+                seconds, gib = pool.apply(_huge_run, (file.name, *run))
+            row(name, f"{seconds:.1f} s", f"{gib:.2f} GiB")
 
 
 def scaling(_):

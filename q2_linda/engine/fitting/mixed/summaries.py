@@ -18,7 +18,7 @@ from q2_linda.engine.fitting.mixed.structure import Moments, Structure
 
 _DENSE_CELLS = 2**16
 # What a stored cell costs on the sparse route, in cells of the dense route.
-_SPARSE_COST = 6
+_SPARSE_COST = 3
 # Below this share of the sums that it is the difference of, a sum of squares is recomputed.
 _CANCELLATION = 1e-3
 
