@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 import qiime2
 
-from tests.markdown import ROOT, code_blocks
+from q2_linda import LindaResult
+from tests.markdown import ROOT, code_blocks, prose
 
 TUTORIAL = "docs/tutorial.md"
 FORMAT = "docs/artifact-format.md"
@@ -50,10 +51,29 @@ def test_the_tutorials_commands(tutorial, study):
     assert truly_up.sum() >= 15 and truly_up.mean() >= 0.8
 
 
+def test_the_tutorials_findings_are_those_of_its_commands(tutorial, study):
+    result = qiime2.Artifact.load(tutorial / "checked.qza").view(LindaResult)
+    question = "coefficient == 'treatment::high-dose vs placebo | visit::week8'"
+    rows = result.coefficients.query(question).set_index("feature_id")
+    page = " ".join(prose(TUTORIAL).split())
+    assert f"It has {(rows['q_value'] <= 0.05).sum()} discoveries" in page
+    for row in rows.loc[["ASV061", "ASV116", "ASV120"]].itertuples():
+        shown = (
+            f"| {row.Index} | {row.log2fc:.1f} | {row.ci_lower:.1f} to {row.ci_upper:.1f} | "
+            f"{row.q_value:.1g} | {row.support} | {row.doubts} | {row.scale_margin:.1f} |"
+        )
+        assert " ".join(shown.split()) in page
+    presence = result.presence.query(question).set_index("feature_id")
+    assert f"presence (q = {presence['q_value']['ASV116']:.1g})" in page
+    assert not study.truth.loc["ASV120"].filter(like="treatment").any()
+    (warning,) = (caveat for caveat in result.warnings if not caveat.is_note)
+    assert "low-dose vs high-dose" in warning.message and "vs placebo" not in warning.message
+
+
 def test_the_tutorials_python_prints_what_the_page_shows(run, tutorial):
     printed = run(tutorial, "python -c", code_blocks(TUTORIAL, "python"))
     assert printed.split() == " ".join(code_blocks(TUTORIAL, "text")).split()
-    assert (tutorial / "trend-report" / "index.html").exists()
+    assert (tutorial / "report" / "index.html").exists()
 
 
 def test_the_readme(run, tutorial, tmp_path):
