@@ -111,17 +111,16 @@ def _analyse_ranks(inputs: Inputs, metadata_rows: int) -> LindaResult:
         else:
             doubts = [caveat for caveat in finest.warnings if caveat.code in MODE_CODES]
     refused = {}
-    for rank in ranks:
+    for rank in [rank for rank in ranks if rank not in parts]:
         try:
-            parts[rank] = (
-                parts.pop(rank, None) or _analyse(inputs.study(rank, carried), metadata_rows)[0]
-            )
+            parts[rank] = _analyse(inputs.study(rank, carried), metadata_rows)[0]
         except NothingToTest as error:
             refused[rank] = error
     if not parts:
         raise refused[ranks[0]]
     doubts += [Caveat("rank-not-tested", f"At {r} rank: {error}") for r, error in refused.items()]
-    return combine({r: replace(p, warnings=(*p.warnings, *doubts)) for r, p in parts.items()})
+    ordered = ((rank, parts[rank]) for rank in ranks if rank in parts)
+    return combine({r: replace(p, warnings=(*p.warnings, *doubts)) for r, p in ordered})
 
 
 def _analyse(study: Study, metadata_rows: int) -> tuple[LindaResult, Fitted]:
