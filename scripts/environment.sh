@@ -148,7 +148,8 @@ copy_source() {
 
 say_how_to_get_qiime() {
     echo "For the qiime command, install QIIME 2 with conda, activate it, and run this again:"
-    echo "  conda env create --name q2-linda --file $ROOT/environment-files/q2-linda-rachis-qiime2-2026.10.yml"
+    printf '  conda env create --name q2-linda --file %q\n' \
+        "$ROOT/environment-files/q2-linda-rachis-qiime2-2026.10.yml"
     echo "  conda activate q2-linda"
     if [[ $(uname -sm) == "Darwin arm64" ]]; then
         echo "On Apple Silicon, put CONDA_SUBDIR=osx-64 before the first of these."

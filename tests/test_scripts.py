@@ -1,6 +1,7 @@
 """The set-up scripts on each kind of machine, which mock commands on PATH stand for."""
 
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -146,8 +147,8 @@ def test_without_qiime_python_is_enough(machine, system):
     assert f".venv-python/bin/python {machine.clone}/scripts/run-example.py out" in machine.log
     assert not machine.changed_the_system
     assert ("CONDA_SUBDIR=osx-64" in printed) == (system == "macOS")
-    suggested = printed.split(f"--file {machine.clone}/")[1].split()[0]
-    assert (ROOT / suggested).exists()
+    (suggested,) = shlex.split(printed.split("--file ")[1].splitlines()[0])
+    assert (ROOT / Path(suggested).relative_to(machine.clone)).exists()
 
     printed = machine.run("test")
     assert "the tests of the plugin will be skipped" in printed and "need chromium" in printed
