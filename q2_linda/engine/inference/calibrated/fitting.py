@@ -44,8 +44,7 @@ def log_ratios(study: Study, zero_rule: str) -> ClrTable:
         return known_scale.log_abundances(study, zero_rule)
     response = _response(study)[0]
     table = response.table(response.size if study.counts else response.level_size)
-    explained = response.log_depth - response.unexplained(response.log_depth)
-    return replace(table, sample_offset=-explained, loading=response.loading)
+    return replace(table, sample_offset=-response.explained_depth, loading=response.loading)
 
 
 def fit(study: Study, zero_rule: str) -> tuple[Fitted, list[Caveat]]:
@@ -70,7 +69,7 @@ def _fit_shares(study: Study) -> tuple[Fitted, list[Caveat]]:
     model, (response, caveats) = study.model, _response(study)
     basis, influence, logs = model.basis, model.influence, response.logs
     n, p = basis.shape
-    explained = response.log_depth - response.unexplained(response.log_depth)
+    explained = response.explained_depth
 
     levels = response.levels(explained + response.level_size).excess
     projected = levels @ basis

@@ -20,7 +20,7 @@ from q2_linda.engine.inference.calibrated.logs import Logs
 #: A feature's variance is drawn toward the median one, as if by this many more samples.
 PRIOR_SAMPLES = 5
 #: The weight in the gap of the published method's zeros. The rest goes to the censored normal's.
-PUBLISHED_WEIGHT = 0.3
+PUBLISHED_WEIGHT = 0.5
 # In log2 units, squared. Counts of 1 and 2 alone have about this.
 _LEAST_VARIANCE = 0.3
 
@@ -39,32 +39,46 @@ class Response:
         #: The slope of the level alone. New sightings are small, so they hold it down.
         self.level_loading = np.maximum(logs.slope - self.mean * logs.seen_slope, 1e-9 / n)
 
-        levels = self.levels(self.log_depth).excess
-        squares, spare = row_squares(levels), np.maximum(self.times_seen - 1, 0)
-        raw = squares / np.maximum(spare, 1)
-        self.usual_variance = max(float(np.median(raw)), 1e-6)
+        self.explained_depth = self.log_depth - self.unexplained(self.log_depth)
+
+        # Each score of the samples is a weighted mean over the features.
+        by_depth = self.levels(self.log_depth).excess
+        spare = np.maximum(self.times_seen - 1, 0)
+        noise = row_squares(by_depth) / np.maximum(spare, 1)
+        steady = self.level_loading / self.prevalence / np.maximum(noise, np.median(noise) + 1e-6)
+        score = steady @ by_depth / (steady @ self.level_loading)
+        #: Each sample's log size beyond what the design explains, going by the levels alone.
+        self.level_size = self.unexplained(self.log_depth + score)
+
+        squares = row_squares(self.levels(self.explained_depth + self.level_size).excess)
+        self.usual_variance = float(np.median(squares / np.maximum(spare, 1))) + 1e-6
         self.variance = (squares + PRIOR_SAMPLES * self.usual_variance) / (spare + PRIOR_SAMPLES)
         self._place_zeros()
         self.loading = self.level_loading + self.gap * logs.seen_slope
 
-        # Three weighted means over the features, each a score for every sample.
-        slope, detection = self.level_loading, logs.seen_slope
-        steady = slope / self.prevalence / np.maximum(raw, self.usual_variance)
-        steady /= steady @ slope
         whole = self.loading / (self.loading @ self.loading)
+        #: The same, going by the whole response.
+        self.size = self.unexplained(self.log_depth + self._score(by_depth, whole, whole * self.gap))
+        self.richness = self._richness(by_depth, noise)
+
+    def _score(
+        self, levels: sparse.csr_array, on_levels: np.ndarray, on_seen: np.ndarray
+    ) -> np.ndarray:
+        logs = self.logs
+        return on_levels @ levels + on_seen @ logs.seen - on_seen @ logs.seen_slope * self.log_depth
+
+    def _richness(self, levels: sparse.csr_array, noise: np.ndarray) -> np.ndarray:
+        """Each sample's log odds of showing a feature, beyond what the features' levels imply.
+
+        A change of depth, of composition or of any one abundance moves both parts of a feature in
+        proportion to their slopes, and so leaves this at zero.
+        """
+        level, seen = self.level_loading, self.logs.seen_slope
         swing = self.prevalence * (1 - self.prevalence)
-        noise = self.prevalence * np.maximum(raw, _LEAST_VARIANCE)
-        paired = slope * swing / (slope**2 * np.maximum(swing, 0.01) + detection**2 * noise)
-        paired /= max(paired @ (slope * swing), 1e-12)
-        on_levels = np.column_stack([steady, whole, -paired * detection])
-        on_seen = np.column_stack([0 * steady, whole * self.gap, paired * slope])
-        scores = levels.T @ on_levels + logs.seen.T @ on_seen
-        scores -= np.outer(self.log_depth, detection @ on_seen)
-        #: Each sample's log size beyond what the design explains: by the levels, and by all.
-        self.level_size, self.size = self.unexplained(self.log_depth[:, None] + scores[:, :2]).T
-        #: Log odds of being seen, beyond what the features' own levels imply. A change of depth,
-        #: of composition or of any feature's abundance moves both parts, and leaves this at zero.
-        self.richness = scores[:, 2]
+        noise = self.prevalence * np.maximum(noise, _LEAST_VARIANCE)
+        weights = level * swing / (level**2 * np.maximum(swing, 0.01) + seen**2 * noise)
+        weights /= max(weights @ (level * swing), 1e-12)
+        return self._score(levels, -weights * seen, weights * level)
 
     def _place_zeros(self) -> None:
         """Find the gap, as if the logs were normal and the zeros their lowest values."""

@@ -32,6 +32,8 @@ from q2_linda.engine.inference.wald import denominator_df
 SPREAD_Z = (2.0, 3.0)
 #: Between these log2 changes in a share, reversing one goes from free to barred.
 LARGE_CHANGE = (0.5, 1.0)
+#: In log odds. The slopes behind the richness are first-order, so it is never surer than this.
+RICHNESS_SLACK = 0.05
 
 
 class _Noise(NamedTuple):
@@ -82,16 +84,18 @@ class CalibratedTester:
             error = fit.extras[SIZE_ERROR]
             return ZeroPoint(0.0, float(row @ error @ row) if error.size else 0.0)
         variances, (noise,) = fit.variance(row[None])[:, 0], self._noises(row[None])
-        counts = has_part(fit.extras, "richness_", Score)
+        span, richness = float(self.spans(row[None])[0]), None
+        if has_part(fit.extras, "richness_", Score):
+            richness = from_extras(fit.extras, "richness_", Score).z(row, RICHNESS_SLACK / span)
         evidence = Evidence(
             fit.estimates @ row,
             variances * noise.inflation,
             parts.level_estimates @ row,
             variances * parts.level_variance * noise.common,
-            from_extras(fit.extras, "richness_", Score).z(row) if counts else None,
+            richness,
             float(self._log_spread.estimates @ row),
             noise.weight,
-            float(self.spans(row[None])[0]),
+            span,
         )
         return find_zero_point(parts, evidence)
 

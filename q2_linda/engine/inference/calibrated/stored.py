@@ -16,8 +16,9 @@ class Score(NamedTuple):
     estimates: np.ndarray  # (p,)
     covariance: np.ndarray  # (p, p); zero if the number does not vary
 
-    def z(self, row: np.ndarray) -> float:
-        variance = float(row @ self.covariance @ row)
+    def z(self, row: np.ndarray, slack: float = 0.0) -> float:
+        """`slack` is a standard error that no sample size removes."""
+        variance = float(row @ self.covariance @ row) + slack**2
         return float(self.estimates @ row) / np.sqrt(variance) if variance > 0 else 0.0
 
 

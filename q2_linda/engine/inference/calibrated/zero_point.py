@@ -15,13 +15,13 @@ from q2_linda.engine.inference.calibrated.centre import find_centre, rival_varia
 from q2_linda.engine.inference.calibrated.stored import Composition
 
 #: Between these z values of the richness, the weight of the mode falls from 1 to 0.
-RICHNESS_Z = (1.5, 3.5)
+RICHNESS_Z = (1.5, 3.0)
 #: Between these misfits, the weight of the floor's correction falls from 1 to 0.
 MISFIT = (2.0, 4.0)
 # Standard errors that no sample size removes, as shares of the correction that they go with.
-_MODE_ERROR, _LOSS_ERROR, _FLOOR_ERROR = 0.1, 1 / 3, 0.3
+_MODE_ERROR, _LOSS_ERROR, _FLOOR_ERROR = 0.1, 0.25, 0.3
 # A disagreement of more log2 units than this adds no more doubt: the mode is plainly wrong.
-_LARGEST_DOUBT = 0.6
+_LARGEST_DOUBT = 1.0
 # A feature whose level responds less than this share of the best one's has no vote on it.
 _LEAST_LOADING = 0.05
 _MEDIAN_CHI_SQUARE = 0.4549
