@@ -193,11 +193,11 @@ plugin.methods.register_function(
     function=actions.corrected_abundances,
     name="Make a table of bias-corrected abundances",
     description=(
-        "Gives the abundance of every tested feature on the scale of the effects, for heatmaps, "
-        "ordinations and plots over time. The values are not logs and not reads: zeros are "
-        "replaced, so do not rarefy the table or count the features seen in it. The correction "
-        "depends on the formula, so never train or test a classifier of one of the formula's "
-        "columns on this table."
+        "Gives the abundance of every tested feature on the scale of the effects, for heatmaps "
+        "and ordinations or, given as sample metadata, for plots over time. The values are not "
+        "logs and not reads: do not rarefy the table or count the features seen in it, and do not "
+        "turn it into proportions, which undoes the correction. That correction depends on the "
+        "formula, so never train or test a classifier of one of the formula's columns on it."
     ),
     **ORIGINAL_INPUTS,
     **parameters.registration(parameters.CORRECTED_ABUNDANCES),

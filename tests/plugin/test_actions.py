@@ -201,3 +201,19 @@ def test_refused_input_keeps_its_message(actions, trial, differentials):
         actions["differential_abundance"](**{**trial, "formula": "treatmnt"})
     with pytest.raises(LindaError, match="no interaction"):
         actions["contrast"](differentials, "treatment", within="sex")
+
+
+def test_every_rank_through_the_command_line(qiime, trial, taxonomy, tmp_path):
+    for name, value in {"table": trial["table"], "taxonomy": taxonomy}.items():
+        value.save(str(tmp_path / name))
+    trial["metadata"].save(str(tmp_path / "metadata.tsv"))
+    study = "--i-table table.qza --i-taxonomy taxonomy.qza --m-metadata-file metadata.tsv"
+    model = "--p-formula 'treatment + age + sex' --p-focus age sex"
+    qiime(f"linda differential-abundance {study} {model} --p-rank all --output-dir all")
+    qiime(f"linda fit {study} {model} --p-rank 6 --o-differentials genera.qza")
+
+    whole = qiime2.Artifact.load(tmp_path / "all" / "differentials.qza").view(LindaResult)
+    genera = qiime2.Artifact.load(tmp_path / "genera.qza").view(LindaResult)
+    assert list(whole.parts) == ["phylum", "class", "order", "family", "genus"]
+    assert list(whole.descriptions) == ["age", "sex::male"] and whole.presence is not None
+    assert list(whole.parts["genus"].tested_features) == list(genera.tested_features)

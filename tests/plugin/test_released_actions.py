@@ -7,12 +7,17 @@ import pytest
 from tests.released import OPTIONS, assert_starts_with
 
 STUDY = ["table", "metadata", "formula"]
+LATER_OPTIONS = [
+    *((name, None) for name in ("total_load", "reference_features", "rank", "focus")),
+    ("reading", "auto"),
+]
+ORIGINAL_INPUTS = ["differentials", "table", "metadata", ("taxonomy", None)]
 ACTIONS = {
     "differential_abundance": (
-        [*STUDY, ("taxonomy", None), *OPTIONS],
+        [*STUDY, ("taxonomy", None), *OPTIONS, ("check", True), *LATER_OPTIONS],
         ["differentials", "visualization"],
     ),
-    "fit": ([*STUDY, *OPTIONS], ["differentials"]),
+    "fit": ([*STUDY, *OPTIONS, ("taxonomy", None), *LATER_OPTIONS], ["differentials"]),
     "visualize": (
         [
             "differentials",
@@ -28,7 +33,9 @@ ACTIONS = {
         ["differentials", "column", ("kind", "pairwise"), ("within", None), ("order", None)],
         ["comparisons"],
     ),
-    "to_differential": (["differentials"], ["differential"]),
+    "to_differential": (["differentials", ("rank", None)], ["differential"]),
+    "check": (ORIGINAL_INPUTS, ["checked"]),
+    "corrected_abundances": ([*ORIGINAL_INPUTS, ("rank", None)], ["corrected_table"]),
 }
 
 
