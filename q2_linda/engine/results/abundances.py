@@ -62,6 +62,10 @@ def corrected_abundances(
 ) -> Abundances:
     """Repeat the result's preparation on the table and metadata that it was fitted to."""
     study = restore_study(result, table, metadata, taxonomy)
+    return study_abundances(study, corrected_log_ratios(result, study), feature_ids)
+
+
+def study_abundances(study: Study, corrected: ClrTable, feature_ids: Sequence[str]) -> Abundances:
     filtered, model = study.filtered, study.model
     samples = filtered.samples.ids[filtered.samples.kept]
     features = filtered.features.ids[filtered.features.kept]
@@ -81,7 +85,7 @@ def corrected_abundances(
         )
     columns = features[rows]
     return Abundances(
-        pd.DataFrame(corrected_log_ratios(result, study).dense(rows).T, samples, columns),
+        pd.DataFrame(corrected.dense(rows).T, samples, columns),
         pd.DataFrame((filtered.values[rows] > 0).toarray().T, samples, columns),
         pd.DataFrame(covariates, samples),
     )
