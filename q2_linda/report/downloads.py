@@ -1,18 +1,27 @@
-"""The result's tables as TSV files that are safe to open in a spreadsheet."""
+"""The result's tables as TSV files that are safe to open in a spreadsheet.
+
+`assets/tsv.js` writes the tables of tests in the same way: at other thresholds, and when one is
+too large to store.
+"""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from q2_linda.engine.results.result import LindaResult
-from q2_linda.report.findings import Findings, GlobalTest, tested_column
-from q2_linda.report.taxonomy import Names
+from q2_linda.report.parts import Part
+from q2_linda.report.payload import feature_columns
 
+#: The page holds every number already, so it makes longer tables of tests when asked for them.
+MOST_STORED_ROWS = 50_000
+#: Larger tables of corrected abundances are left to the action that makes them.
+MOST_CORRECTED_CELLS = 500_000
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _NEEDS_QUOTES = re.compile(r'["\t\r\n]')
@@ -23,36 +32,68 @@ class Download(NamedTuple):
     file: str
     title: str
     description: str
+    stored: bool = True
+    #: For a table of tests, its columns in order.
+    columns: Sequence[str] = ()
 
 
-def write_tables(
-    folder: Path,
-    result: LindaResult,
-    findings: list[Findings],
-    tests: list[GlobalTest],
-    names: Names,
-) -> list[Download]:
-    rule = findings[0].thresholds
-    results = _annotated(result.coefficients, result, names)
-    results["discovery"] = np.concatenate([each.direction != 0 for each in findings])
-    ranked = [k * len(names.ids) + each.ranked[: each.count] for k, each in enumerate(findings)]
-    tables = {
-        Download("results.tsv", "Full results", "every tested feature and comparison"): results,
-        Download("discoveries.tsv", "Discoveries", f"the rows with {rule.rule}"): results.iloc[
-            np.concatenate(ranked)
-        ],
-    }
-    if tests:
-        joint = _annotated(result.global_tests, result, names)
-        joint["discovery"] = np.concatenate([test.significant for test in tests])
-        tables[Download("global-tests.tsv", "Global tests", "every feature and term")] = joint
+class _Rows(NamedTuple):
+    """The tests of one comparison or term, with an entry for each tested feature."""
+
+    table: pd.DataFrame
+    found: np.ndarray
+    #: The features to write, in order.
+    chosen: np.ndarray
+
+
+_TESTS = (
+    Download("discoveries.tsv", "Discoveries", "the rows that pass the thresholds"),
+    Download("results.tsv", "Full results", "every tested feature and comparison"),
+    Download("presence.tsv", "Presence", "every test of whether a feature is detected"),
+    Download("global-tests.tsv", "Global tests", "every feature and term"),
+)
+
+
+def write_tables(folder: Path, result: LindaResult, parts: Sequence[Part]) -> list[Download]:
+    downloads = []
+    named = any(any(part.names.lineages) for part in parts)
+    facts = [_feature_facts(part, named) for part in parts]
+    for download in _TESTS:
+        pieces = [
+            (rows, known)
+            for part, known in zip(parts, facts)
+            for rows in _rows(download.file, part)
+        ]
+        if not pieces:
+            continue
+        stored = sum(len(rows.chosen) for rows, _ in pieces) <= MOST_STORED_ROWS
+        if stored:
+            write_tsv(folder / download.file, pd.concat([_annotated(*piece) for piece in pieces]))
+        rows, known = pieces[0]
+        header = _annotated(rows._replace(chosen=rows.chosen[:0]), known)
+        downloads.append(download._replace(stored=stored, columns=list(header)))
     for noun, account in (("feature", result.features), ("sample", result.samples)):
+        write_tsv(folder / f"{noun}s.tsv", account.rename_axis(f"{noun}_id").reset_index())
         about = f"every {noun} of the table, with the reason for any left out"
-        download = Download(f"{noun}s.tsv", f"{noun.title()}s", about)
-        tables[download] = account.rename_axis(f"{noun}_id").reset_index()
-    for download, table in tables.items():
-        write_tsv(folder / download.file, table)
-    return list(tables)
+        downloads.append(Download(f"{noun}s.tsv", f"{noun.title()}s", about))
+    return downloads
+
+
+def write_corrected(folder: Path, part: Part) -> str | None:
+    """Write a part's corrected abundances, if they are few enough, and give the file's name."""
+    if part.study is None:
+        return None
+    features, samples = part.study.filtered.features, part.study.filtered.samples
+    if len(part.names.ids) * len(samples.kept) > MOST_CORRECTED_CELLS:
+        return None
+    values = part.corrected.dense(features.ids[features.kept].get_indexer(part.names.ids)).T
+    numbers = "\t%.6f" * values.shape[1]
+    lines = ["\t".join(map(_text_cell, ["sample_id", *part.names.ids]))]
+    for sample, row in zip(samples.ids[samples.kept], values.tolist()):
+        lines.append(_text_cell(sample) + numbers % tuple(row))
+    file = f"{part.prefix}corrected-abundances.tsv"
+    (folder / file).write_bytes("\n".join([*lines, ""]).encode(errors="replace"))
+    return file
 
 
 def write_tsv(path: Path, table: pd.DataFrame) -> None:
@@ -79,14 +120,39 @@ def _text_cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def _annotated(rows: pd.DataFrame, result: LindaResult, names: Names) -> pd.DataFrame:
+def _rows(file: str, part: Part) -> list[_Rows]:
+    everything = np.arange(len(part.names.ids))
+    if file == "global-tests.tsv":
+        return [_Rows(test.rows, test.significant, everything) for test in part.tests]
+    if file == "presence.tsv":
+        return [
+            _Rows(
+                test.rows.rename(columns={"log2fc": "log2_odds_ratio"}),
+                test.direction != 0,
+                np.flatnonzero(np.isfinite(test["p_value"])),
+            )
+            for test in (each.presence for each in part.findings)
+            if test is not None
+        ]
+    full = file == "results.tsv"
+    return [
+        _Rows(each.rows, each.direction != 0, everything if full else each.ranked[: each.count])
+        for each in part.findings
+    ]
+
+
+def _feature_facts(part: Part, named: bool) -> dict[str, Any]:
+    facts: dict[str, Any] = {}
+    if named:
+        facts["taxon"] = np.array(part.names.names, dtype=object)
+        facts["lineage"] = np.array(part.names.lineages, dtype=object)
+    return {**facts, **{name: v.array for name, v in feature_columns(part.result).items()}}
+
+
+def _annotated(rows: _Rows, facts: dict[str, Any]) -> pd.DataFrame:
     """Add to each row what is known of its feature."""
-    table = rows.reset_index(drop=True)
-    features = np.arange(len(table)) % len(names.ids)
-    if any(names.lineages):
-        table.insert(1, "taxon", np.array(names.names, dtype=object)[features])
-        table["lineage"] = np.array(names.lineages, dtype=object)[features]
-    for name in ("prevalence", "base_mean", "absent_in", "singular", "converged"):
-        if name in result.features:
-            table[name] = tested_column(result, name).array[features]
+    table = rows.table.iloc[rows.chosen].reset_index(drop=True)
+    for name, values in facts.items():
+        table.insert(1 if name == "taxon" else table.shape[1], name, values[rows.chosen])
+    table["discovery"] = rows.found[rows.chosen]
     return table

@@ -1,4 +1,4 @@
-"""What the page says in words: the model, the warnings, the settings and what was left out."""
+"""What the page says in words: the settings, and what was left out."""
 
 from __future__ import annotations
 
@@ -7,13 +7,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from q2_linda.engine.errors import count_of, join_words, listing
+from q2_linda.engine.errors import count_of, join_words
+from q2_linda.engine.inference.calibrated.description import procedure_version
 from q2_linda.engine.results.result import LindaResult
-from q2_linda.report.findings import Thresholds
-from q2_linda.report.taxonomy import Names
 
 _MOST_IDS = 30
-_JUDGED_AT_ALPHA = ("many-discoveries", "many-changes", "direction-from-zeros")
 
 
 class Exclusion(NamedTuple):
@@ -22,42 +20,16 @@ class Exclusion(NamedTuple):
     ids: str
 
 
-def overview(result: LindaResult, names: Names, thresholds: Thresholds) -> dict[str, Any]:
-    # The engine judged this at the fit's own level, which the report may have changed.
-    at_fit_level = f" (This was judged at the fit's own level, {result.options.alpha:g}.)"
-    changed = thresholds.alpha != result.options.alpha or thresholds.log2fc > 0
-    warnings = [
-        caveat.message + (at_fit_level if changed and caveat.code in _JUDGED_AT_ALPHA else "")
-        for caveat in result.warnings
-        if not caveat.is_note
-    ]
-    notes = [caveat.message for caveat in result.warnings if caveat.is_note]
-    if names.unlisted:
-        everything = len(names.unlisted) == len(names.ids)
-        (warnings if everything else notes).append(
-            f"The taxonomy has no entry for {len(names.unlisted):,} of the {len(names.ids):,} "
-            f"tested features ({listing(names.unlisted, 3)}), which are shown by ID."
-            + (" Check that it was made for this table." if everything else "")
-        )
-    if thresholds.p_adjust_method == "none":
-        warnings.append(
-            "The p-values are not adjusted for multiple testing, so many of the discoveries may be "
-            'false. Set p_adjust_method to "BH" to control the false discovery rate.'
-        )
-    if result.preparation.data_type == "proportions":
-        notes.insert(0, result.preparation.data_type_reason)
-    return {
-        "warnings": warnings,
-        "notes": notes,
-        "samples_used": int(result.samples["used"].sum()),
-        "exclusions": [
-            *_exclusions(result.samples, "sample"),
-            *_exclusions(result.features, "feature"),
-        ],
-        "settings": {
-            name: _setting(value) for name, value in dataclasses.asdict(result.options).items()
-        },
-    }
+def exclusions(result: LindaResult) -> list[Exclusion]:
+    return [*_exclusions(result.samples, "sample"), *_exclusions(result.features, "feature")]
+
+
+def settings(result: LindaResult) -> dict[str, str]:
+    shown = {name: _setting(value) for name, value in dataclasses.asdict(result.options).items()}
+    if result.options.inference == "calibrated":
+        fit = next(iter(result.parts.values()), result).fit
+        shown["inference"] += f" (procedure {procedure_version(fit)})"
+    return shown
 
 
 def _exclusions(account: pd.DataFrame, noun: str) -> list[Exclusion]:

@@ -12,19 +12,23 @@ import pandas as pd
 
 from q2_linda import __version__
 from q2_linda.engine.errors import LindaError
-from q2_linda.engine.results.abundances import Abundances, corrected_abundances
+from q2_linda.engine.progress import step
+from q2_linda.engine.results.abundances import study_abundances
 from q2_linda.engine.results.result import LindaResult
-from q2_linda.report import gallery, methods, payload
-from q2_linda.report.downloads import write_tables
+from q2_linda.engine.verdicts import DOUBTS
+from q2_linda.report import downloads, gallery, methods, overview, payload, sample_data
+from q2_linda.report.alerts import alerts
 from q2_linda.report.drawing.pdf import PdfWriter
 from q2_linda.report.figures.abundances import top_features
-from q2_linda.report.findings import Findings, Thresholds, collect_findings, collect_global_tests
-from q2_linda.report.overview import overview
-from q2_linda.report.taxonomy import Names, name_features
+from q2_linda.report.findings import Thresholds
+from q2_linda.report.parts import Part, collect_parts, opening_part
 
 _ASSETS = Path(__file__).parent / "assets"
+# The other scripts use the first two as they load, and the last one starts the page.
+_SCRIPT_ORDER = {"data.js": -2, "text.js": -1, "page.js": 1}
 
 
+@step("writing the report")
 def write_report(
     output_dir: str | os.PathLike[str],
     result: LindaResult,
@@ -44,8 +48,8 @@ def write_report(
     taxonomy
         Lineages by feature ID: a Series, or a DataFrame with a `Taxon` column.
     table, metadata
-        Those that the result was fitted to. With them, the report shows the top features'
-        abundances, and depth against the covariates.
+        Those that the result was fitted to. With them, the report shows the features'
+        samples, and depth against the covariates.
     alpha
         The q-value up to which a feature is a discovery. By default, the fit's own.
     log2fc_threshold
@@ -62,66 +66,108 @@ def write_report(
             "artifact, give artifact.view(LindaResult)."
         )
     thresholds = Thresholds.checked(result.options, alpha, log2fc_threshold)
-    findings = collect_findings(result, thresholds)
-    tests = collect_global_tests(result, thresholds)
-    names = name_features(result.tested_features, taxonomy)
-    drawn = gallery.drawn_comparisons(result, findings)
-    data = _abundances(result, table, metadata, drawn, names)
+    parts = collect_parts(result, thresholds, taxonomy, table, metadata)
 
     folder = Path(output_dir)
-    for part in ("assets", "data", "figures"):
-        (folder / part).mkdir(parents=True, exist_ok=True)
-    for asset in (*_ASSETS.glob("*.js"), *_ASSETS.glob("*.css")):
+    for name in ("assets", "data", "figures"):
+        (folder / name).mkdir(parents=True, exist_ok=True)
+    scripts = sorted(_ASSETS.glob("*.js"), key=lambda f: (_SCRIPT_ORDER.get(f.name, 0), f.name))
+    for asset in (*scripts, *_ASSETS.glob("*.css")):
         shutil.copyfile(asset, folder / "assets" / asset.name)
     pdf = PdfWriter()
-    for number, each in enumerate(findings, 1):
-        group, shown = f"comparison-{number}", []
-        if each in drawn:
-            figures = gallery.comparison_figures(result, each, names, data)
-            shown = gallery.write_figures(folder, group, figures, pdf)
-        payload.write_script(folder, group, {**payload.comparison_data(each), "figures": shown})
-    figures = gallery.study_figures(result, findings, names, data)
-    payload.write_script(folder, "study", gallery.write_figures(folder, "study", figures, pdf))
-    gallery.write_fonts(folder, pdf, [*names.labels, *result.descriptions.values()])
-    payload.write_script(folder, "features", payload.feature_data(result, names))
-    for number, test in enumerate(tests, 1):
-        payload.write_script(folder, f"term-{number}", payload.global_test_data(test))
+    for part in parts:
+        _write_tests(folder, part, result, pdf)
+    with_samples = [_write_features(folder, part) for part in parts]
+    levels = [level for variable in result.design.variables for level in variable.levels]
+    labels = (label for part in parts for label in part.names.labels)
+    gallery.write_fonts(folder, pdf, [*labels, *levels, *result.descriptions.values()])
+    tables = downloads.write_tables(folder, result, parts)
+    payload.write_script(folder, "report", _contents(parts, thresholds, tables))
 
     paragraph = methods.methods_paragraph(result, thresholds)
     _write_text(folder / "methods.txt", f"{paragraph}\n\n{methods.CITATION}\n")
+    warnings, notes = alerts(result, parts, thresholds)
     page = _template().render(
         result=result,
+        parts=parts,
+        opening=opening_part(parts),
+        scripts=[script.name for script in scripts],
         formula=methods.written_formula(result),
         thresholds=thresholds,
-        findings=findings,
-        tests=tests,
-        drawn=drawn,
-        has_data=data is not None,
+        warnings=warnings,
+        notes=notes,
+        doubts=DOUBTS,
+        with_samples=with_samples,
+        most_cells=sample_data.MOST_CELLS,
         is_contrast=methods.is_contrast(result),
         most_depth_plots=gallery.MOST_DEPTH_PLOTS,
         missing_characters="".join(sorted(pdf.missing)),
-        downloads=write_tables(folder, result, findings, tests, names),
+        exclusions=overview.exclusions,
+        settings=overview.settings(result),
+        downloads=tables,
+        corrected=[downloads.write_corrected(folder, part) for part in parts],
         methods=paragraph,
         citation=methods.CITATION,
         version=__version__,
-        **overview(result, names, thresholds),
     )
     _write_text(folder / "index.html", page)
 
 
-def _abundances(
-    result: LindaResult, table: Any, metadata: Any, drawn: list[Findings], names: Names
-) -> Abundances | None:
-    if table is None and metadata is None:
-        return None
-    if table is None or metadata is None:
-        given, lacking = ("metadata", "table") if table is None else ("table", "metadata")
-        raise LindaError(
-            f"The report was given the {given} but not the {lacking}, and needs both to show "
-            "abundances. Give both, or leave both out."
-        )
-    wanted = dict.fromkeys(names.ids[i] for each in drawn for i in top_features(each))
-    return corrected_abundances(result, table, metadata, list(wanted))
+def _write_tests(folder: Path, part: Part, whole: LindaResult, pdf: PdfWriter) -> None:
+    """The numbers and the figures of each comparison, of each global test, and of the study."""
+    result, names, data = part.result, part.names, None
+    drawn = gallery.drawn_comparisons(result, part.findings)
+    if part.study is not None:
+        wanted = dict.fromkeys(names.ids[i] for each in drawn for i in top_features(each))
+        data = study_abundances(part.study, part.corrected, list(wanted))
+    for number, each in enumerate(part.findings, 1):
+        group, shown = f"{part.prefix}comparison-{number}", []
+        if each in drawn:
+            figures = gallery.comparison_figures(result, each, names, data, whole)
+            shown = gallery.write_figures(folder, group, figures, pdf)
+        content = {**payload.comparison_data(result, each), "figures": shown}
+        payload.write_script(folder, group, content)
+    for number, test in enumerate(part.tests, 1):
+        payload.write_script(folder, f"{part.prefix}term-{number}", payload.global_test_data(test))
+    group, figures = (
+        f"{part.prefix}study",
+        gallery.study_figures(result, part.findings, names, data),
+    )
+    payload.write_script(folder, group, gallery.write_figures(folder, group, figures, pdf))
+
+
+def _write_features(folder: Path, part: Part) -> int:
+    """Who the features are, and their samples. Gives the number whose samples were written."""
+    features, written = payload.feature_data(part.result, part.names), 0
+    if (study := part.study) is not None:
+        pieces = sample_data.assign_pieces(part, study)
+        features["piece"], written = payload.narrowest(pieces), int((pieces > 0).sum())
+        for number, content in sample_data.piece_data(part, study, pieces):
+            payload.write_script(folder, f"{part.prefix}samples-{number}", content)
+        payload.write_script(folder, f"{part.prefix}design", sample_data.design_data(part, study))
+    payload.write_script(folder, f"{part.prefix}features", features)
+    return written
+
+
+def _contents(
+    parts: list[Part], thresholds: Thresholds, tables: list[downloads.Download]
+) -> dict[str, Any]:
+    return {
+        "alpha": thresholds.alpha,
+        "log2fc": thresholds.log2fc,
+        "doubts": {code: doubt._asdict() for code, doubt in DOUBTS.items()},
+        "tables": {table.file: table.columns for table in tables if table.columns},
+        "parts": [
+            {
+                "prefix": part.prefix,
+                "sizes": {"comparison": len(part.findings), "term": len(part.tests)},
+                "termOrder": sorted(
+                    range(len(part.tests)), key=lambda k: part.tests[k].term in part.minor_terms
+                ),
+            }
+            for part in parts
+        ],
+    }
 
 
 def _template() -> jinja2.Template:

@@ -8,19 +8,17 @@ from __future__ import annotations
 
 import base64
 import json
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.design.comparisons import group_names
 from q2_linda.engine.results.result import LindaResult
 from q2_linda.report.drawing.marks import Targets
-from q2_linda.report.findings import Findings, GlobalTest, tested_column
+from q2_linda.report.findings import Findings, GlobalTest
 from q2_linda.report.taxonomy import Names
-
-_SMALL_NUMBERS = ("p_value", "q_value", "q_value_overall")
 
 
 def write_script(folder: Path, name: str, content: Any) -> None:
@@ -34,50 +32,83 @@ def packed(values: Any, dtype: str) -> dict[str, str]:
     return {"packed": dtype, "bytes": base64.b64encode(data).decode()}
 
 
-def coded(texts: Iterable[str]) -> dict[str, Any]:
+def narrowest(values: np.ndarray) -> dict[str, str]:
+    """Numbers that are not negative, in as few bytes as hold them, or else to seven digits."""
+    if values.dtype.kind == "f" and (values != np.rint(values)).any():
+        return packed(values, "f4")
+    most = values.max(initial=0)
+    return packed(values, next((f"u{n}" for n in (1, 2, 4) if most < 256**n), "f8"))
+
+
+def coded(texts: Any) -> dict[str, Any]:
     """Text that repeats, as each distinct string and the place of every entry among them."""
-    places: dict[str, int] = {}
-    codes = [places.setdefault(text, len(places)) for text in texts]
-    return {"distinct": list(places), "codes": packed(codes, "u1" if len(places) < 256 else "i4")}
+    codes, distinct = pd.factorize(np.asarray(texts, dtype=object))
+    if len(distinct) == 1:
+        return {"first": [distinct[0]], "repeats": len(codes)}
+    return {"distinct": distinct.tolist(), "codes": narrowest(codes)}
+
+
+def column_data(values: pd.Series) -> dict[str, Any]:
+    """A column of a result, exactly, so that the page can write it to a file."""
+    if pd.api.types.is_bool_dtype(values):
+        return packed(values.to_numpy(dtype=bool), "u1")
+    if pd.api.types.is_integer_dtype(values):
+        return packed(values, "i4")
+    if not pd.api.types.is_numeric_dtype(values):
+        return coded(values.fillna(""))
+    if (values == values.iloc[0]).all():
+        return {"first": packed(values.iloc[:1], "f8"), "repeats": len(values)}
+    return packed(values, "f8")
 
 
 def feature_data(result: LindaResult, names: Names) -> dict[str, Any]:
-    data = {
-        "id": names.ids,
-        "name": coded("" if name == i else name for name, i in zip(names.names, names.ids)),
-        "lineage": coded(names.lineages),
-        "prevalence": packed(tested_column(result, "prevalence"), "f4"),
-        # The figures number the features whose short labels would be the same.
-        "numbered": {i: label for i, label in enumerate(names.labels) if " #" in label},
-    }
-    for flag in ("singular", "converged"):
-        if flag in result.features:
-            data[flag] = packed(tested_column(result, flag).to_numpy(dtype=bool), "u1")
-    return data
-
-
-def comparison_data(findings: Findings) -> dict[str, Any]:
-    comparison = findings.comparison
     return {
+        "id": names.ids,
+        "name": coded(["" if name == i else name for name, i in zip(names.names, names.ids)]),
+        "lineage": coded(names.lineages),
+        "label": names.labels,
+        "italic": narrowest(np.array(names.italic)),
+        **{name: column_data(values) for name, values in feature_columns(result).items()},
+    }
+
+
+def feature_columns(result: LindaResult) -> pd.DataFrame:
+    """What the tables of results add to each row about its feature."""
+    wanted = ("prevalence", "base_mean", "absent_in", "singular", "converged")
+    present = [name for name in wanted if name in result.features]
+    return result.features[present].reindex(result.tested_features)
+
+
+def comparison_data(result: LindaResult, findings: Findings) -> dict[str, Any]:
+    comparison = findings.comparison
+    by_name = {variable.name: variable for variable in result.design.variables}
+    compared = [by_name[name] for name in comparison.variables]
+    levels = group_names(compared[0], compared[0].levels)
+    data = {
         "name": comparison.name,
         "description": comparison.description,
         "positive": comparison.positive,
         "negative": comparison.negative,
-        "found": packed(findings.direction, "i1"),
-        "ranked": packed(findings.ranked, "i4"),
+        "axis": findings.axis,
+        "variables": [v.name for v in (*compared, *result.design.interacting(compared))],
+        # The main variable's levels that are compared, from the positive side to the negative.
+        "levels": [levels.index(group) for group in comparison.groups if group in levels],
         "absent": coded(findings.absent),
-        **_columns(findings.rows, "log2fc", "ci_lower", "ci_upper", "log2fc_uncorrected"),
+        **_columns(findings.rows),
     }
+    if findings.checked:
+        data["fragile"] = packed(findings.fragile, "u1")
+    if (presence := findings.presence) is not None:
+        data["presence"] = {
+            "positive": presence.comparison.positive,
+            "negative": presence.comparison.negative,
+            **_columns(presence.rows.rename(columns={"log2fc": "log2_odds_ratio"})),
+        }
+    return data
 
 
 def global_test_data(test: GlobalTest) -> dict[str, Any]:
-    return {
-        "name": test.term,
-        "found": packed(test.significant, "i1"),
-        "ranked": packed(np.argsort(test.rows["p_value"].to_numpy(), kind="stable"), "i4"),
-        "absent": coded(test.absent),
-        **_columns(test.rows, "statistic", "df_num", "df_den"),
-    }
+    return {"name": test.term, "absent": coded(test.absent), **_columns(test.rows)}
 
 
 def target_data(targets: Targets) -> dict[str, Any]:
@@ -91,9 +122,5 @@ def target_data(targets: Targets) -> dict[str, Any]:
     }
 
 
-def _columns(rows: pd.DataFrame, *names: str) -> dict[str, Any]:
-    # Single precision is ample for what the page prints, but cannot hold a p-value of 1e-50.
-    return {
-        **{name: packed(rows[name], "f4") for name in names},
-        **{name: packed(rows[name], "f8") for name in _SMALL_NUMBERS if name in rows},
-    }
+def _columns(rows: pd.DataFrame) -> dict[str, Any]:
+    return {name: column_data(values) for name, values in rows.items() if name != "feature_id"}

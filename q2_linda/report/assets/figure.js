@@ -28,11 +28,13 @@
   }
 
   linda.Figure = class {
-    // `links` has describe(feature, note), hover(feature) and select(feature).
+    // `about` is a stored figure's description, or has the `svg` and `pdf()` of one that the page drew.
+    // `links` has describe(feature, note), hover(feature) and select(feature, event).
     constructor(group, about, links) {
       Object.assign(this, { about, links, targets: about.targets, current: -1, layers: {} });
+      this.source = about.svg && URL.createObjectURL(new Blob([about.svg], { type: "image/svg+xml" }));
       const image = element("img");
-      Object.assign(image, { src: `figures/${about.stem}.svg`, alt: `${about.title}. ${about.caption}` });
+      Object.assign(image, { src: this.source ?? `figures/${about.stem}.svg`, alt: `${about.title}. ${about.caption}` });
       this.overlay = svgElement("svg", { viewBox: `0 0 ${about.width} ${about.height}`, "aria-hidden": true });
       for (const name of ["match", "selected", "hover"]) {
         this.layers[name] = this.overlay.appendChild(svgElement("g", { class: name }));
@@ -43,9 +45,12 @@
       const downloads = ["svg", "pdf"].map((type) => {
         const file = `${about.stem}.${type}`;
         const link = element("a", "button", type.toUpperCase());
-        Object.assign(link, { href: `figures/${file}`, download: file });
+        Object.assign(link, { href: this.source ?? `figures/${file}`, download: file });
         link.setAttribute("aria-label", `Download ${about.title} as ${type.toUpperCase()}`);
-        linda.saveOnClick(link, () => linda.figureFile(group, file));
+        linda.saveOnClick(link, () => {
+          if (about.svg) return type === "svg" ? about.svg : about.pdf();
+          return linda.fetched(link) ?? linda.load(`${group}-files`).then((files) => linda.decode(files[file]));
+        });
         return link;
       });
       this.element = element("figure", "",
@@ -57,23 +62,28 @@
       if (this.targets) this.listen();
     }
 
+    // An image that is still loading would fail if its address went first.
+    discard() {
+      if (this.source) setTimeout(() => URL.revokeObjectURL(this.source), 10000);
+    }
+
     listen() {
       const { plot } = this;
       plot.tabIndex = 0;
       plot.setAttribute("role", "application");
-      plot.setAttribute("aria-label", `${this.about.title}. The arrow keys move between points, and Enter selects one.`);
+      plot.setAttribute("aria-label", `${this.about.title}. The arrow keys move between points${this.targets.feature ? ", and Enter opens one" : ""}.`);
       plot.addEventListener("pointermove", (event) => this.point(this.nearest(event)));
       plot.addEventListener("pointerleave", () => this.point(-1));
       plot.addEventListener("blur", () => this.point(-1));
       plot.addEventListener("click", (event) => {
         this.point(this.nearest(event));
-        this.choose();
+        this.choose(event);
       });
       plot.addEventListener("keydown", (event) => {
         const count = this.targets.x.length;
         if (event.key in STEPS) this.point(Math.min(Math.max(this.current + STEPS[event.key], 0), count - 1), true);
-        else if (event.key === "Enter" || event.key === " ") this.choose();
-        else if (event.key === "Escape") this.point(-1);
+        else if (event.key === "Enter" || event.key === " ") this.choose(event);
+        else if (event.key === "Escape" && this.current >= 0) this.point(-1);
         else return;
         event.preventDefault();
       });
@@ -108,7 +118,7 @@
       this.draw("hover", k < 0 ? [] : [k]);
       this.plot.classList.toggle("pointing", this.featureAt(k) >= 0);
       tooltip.hidden = true;
-      if (k < 0) return;
+      if (k < 0 || (this.featureAt(k) < 0 && !this.targets.notes?.[k])) return;
       if (reveal) this.layers.hover.firstChild.scrollIntoView({ block: "nearest", inline: "nearest" });
       const { x, y, notes } = this.targets;
       const box = this.plot.getBoundingClientRect();
@@ -126,17 +136,19 @@
       return count;
     }
 
-    choose() {
-      if (this.featureAt(this.current) >= 0) this.links.select(this.featureAt(this.current));
+    choose(event) {
+      if (this.featureAt(this.current) < 0) return;
+      tooltip.hidden = true;
+      this.links.select(this.featureAt(this.current), event);
     }
 
     // Ring the features for which `wanted` holds. A figure of samples has no one place for a feature.
     highlight(layer, wanted) {
       const places = [];
-      if (this.targets?.feature && !(this.targets.notes && this.targets.reach === "point")) {
+      if (this.targets?.feature && this.about.kind !== "abundances") {
         const { feature } = this.targets;
         for (let k = 0; k < feature.length && places.length < MOST_MATCHES; k++) {
-          if (wanted(feature[k])) places.push(k);
+          if (feature[k] >= 0 && wanted(feature[k])) places.push(k);
         }
       }
       this.draw(layer, places);

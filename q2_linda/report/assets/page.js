@@ -1,97 +1,153 @@
-// Shows the chosen comparison, and links its figures and tables to each other.
+// Shows the chosen rank and comparison under the reader's view, and links the parts of the page.
 "use strict";
 
 (async () => {
   const { element } = linda;
   const byId = (id) => document.getElementById(id);
-  const chooser = byId("comparison");
-  const summaryRows = Array.from(byId("discoveries").tBodies[0].rows);
-  const state = { comparison: null, figures: [], studyFigures: [], selected: -1, matches: null };
-
-  const first = `comparison-${chooser.selectedIndex + 1}`;
-  const [features, study] = await Promise.all(["features", "study", first].map(linda.load));
-  const everyFigure = () => [...state.figures, ...state.studyFigures];
+  const [rankMenu, menu, termMenu] = ["rank", "comparison", "term"].map(byId);
+  const report = await linda.load("report");
+  linda.doubts = report.doubts;
+  // `part` is the rank on show, `data` its chosen comparison, and `selected` a feature's place in it.
+  const state = { part: null, features: null, data: null, view: null, selected: -1, turn: 0, recount: false };
+  const guarded = (action) => (...given) => Promise.resolve(action(...given)).catch(linda.showFailure);
 
   const links = {
     describe: (i, note) => [
-      ...(i < 0 ? [] : linda.describeFeature(features, i)),
-      ...(note ? [element("div", "note", note)] : linda.describeResult(features, state.comparison, i)),
+      ...(i < 0 ? [] : linda.describeFeature(state.features, i)),
+      ...(note ? [element("div", "note", note)] : linda.describeResult(state.features, state.data, i)),
     ],
     hover(i) {
-      for (const figure of state.figures) figure.highlight("hover", (j) => j === i);
+      gallery.highlight("hover", (j) => j === i);
       table.mark("hover", i);
     },
-    select(i) {
-      state.selected = i === state.selected ? -1 : i;
-      showSelection();
-    },
-    searched(matches) {
-      state.matches = matches;
-      for (const figure of state.figures) figure.highlight("match", (i) => matches?.[i]);
+    select: guarded((i, event) => {
+      state.selected = i;
+      if (i >= 0) card.open(event);
+      return showSelection();
+    }),
+    searched: (matches) => gallery.highlight("match", (i) => matches?.[i]),
+    drawn() {
+      links.searched(table.matches);
+      gallery.highlight("selected", (i) => i === state.selected);
     },
   };
-  const table = new linda.Table(byId("table"), features, links);
-  const globalTable = byId("global") && new linda.Table(byId("global-table"), features, { ...links, searched() {} });
+  const gallery = new linda.Gallery(links);
+  const table = new linda.Table(byId("table"), links);
+  const globalTable = termMenu && new linda.Table(byId("global-table"), { ...links, searched() {} });
+  const card = new linda.Card(byId("card"), { close: () => links.select(-1), choose: (index) => choose(index) });
 
-  function showSelection() {
-    const i = state.selected;
-    for (const figure of everyFigure()) figure.highlight("selected", (j) => j === i);
-    for (const each of [table, globalTable]) if (each?.rows) each.select(i);
-    byId("selection").hidden = i < 0;
-    byId("selection").lastChild.replaceChildren(...(i < 0 ? [] : links.describe(i)));
+  async function judged(kind) {
+    const { part, features, view } = state;
+    return (await linda.loadAll(part, kind)).map((rows) => view.judge(features, rows));
   }
 
-  function showFigures(section, group, described) {
-    const figures = described.map((about) => new linda.Figure(group, about, links));
-    for (const slot of document.querySelectorAll(`${section} [data-figures]`)) {
-      const kinds = slot.dataset.figures.split(" ");
-      const belonging = figures.filter(({ about }) => kinds.includes(about.kind.replace(/-\d+$/, "")));
-      slot.replaceChildren(...belonging.map((figure) => figure.element));
-    }
-    return figures;
+  async function showSelection() {
+    const { part, features, data, selected } = state;
+    gallery.highlight("selected", (i) => i === selected);
+    for (const each of [table, globalTable]) if (each?.rows) each.select(selected);
+    if (selected < 0) return card.close();
+    const order = Array.from(menu.options, ({ value }) => Number(value));
+    return card.show(part, features, selected, data, () => judged("comparison").then((all) => order.map((k) => [k, all[k]])));
   }
 
-  async function showComparison() {
-    const index = chooser.selectedIndex;
-    const group = `comparison-${index + 1}`;
+  // The figures of a comparison and of the study. Those that depend on the view follow it.
+  function showFigures(group, study, all) {
+    const { part, features, data, view } = state;
+    const drawable = data.figures.length ? data.figures : linda.undrawn(data).map((about) => ({ ...about, stem: `${group}-${about.kind}` }));
+    const offered = [...drawable.map((about) => ({ group, about })), ...study.map((about) => ({ group: `${part.prefix}study`, about }))];
+    const given = {
+      alpha: view.alpha,
+      log2fc: view.log2fc,
+      taxon: view.taxon,
+      symbol: linda.format.symbol,
+      kept: view.kept(features),
+      rows: data,
+      presence: data.presence,
+      all,
+      label: (i) => features.label[i],
+      italic: (i) => features.italic[i],
+    };
+    // The top features were chosen at the run's own thresholds. Any feature's card stands in for them.
+    gallery.show(offered.filter(({ about }) => !view.changed || about.kind !== "abundances"), (about) => {
+      const stored = data.figures.includes(about) || study.includes(about);
+      const live = stored && !view.changed ? null : linda.redraw(about, given);
+      return live ? { ...live, stem: about.stem + view.suffix } : about;
+    });
+  }
+
+  async function show() {
+    const turn = ++state.turn;
+    const { view } = state;
+    const rank = rankMenu ? Number(rankMenu.value) : 0;
+    const part = report.parts[rank];
     byId("chosen").setAttribute("aria-busy", true);
-    const data = await linda.load(group);
-    if (index !== chooser.selectedIndex) return; // another was chosen while this one loaded
-    linda.hideTooltip();
-    state.comparison = data;
-    byId("sentence").textContent = data.description;
-    byId("undrawn").hidden = data.figures.length > 0;
-    state.figures = showFigures("#results", group, data.figures);
-    table.show(data);
-    links.searched(state.matches);
-    showSelection();
-    summaryRows.forEach((row, k) => row.setAttribute("aria-current", k === index));
+    for (const each of document.querySelectorAll("[data-rank]")) each.hidden = Number(each.dataset.rank) !== rank;
+    linda.listComparisons(menu);
+    const group = `${part.prefix}comparison-${Number(menu.value) + 1}`;
+    const [features, study, rows, every] = await Promise.all([
+      ...[`${part.prefix}features`, `${part.prefix}study`, group].map(linda.load),
+      state.recount && linda.loadAll(part, "comparison"),
+    ]);
+    if (turn !== state.turn) return; // something else was chosen while this loaded
+    if (part !== state.part) state.selected = -1;
+    Object.assign(state, { part, features, data: view.judge(features, rows) });
+    const kept = view.kept(features);
+    const all = every && every.map((each) => view.judge(features, each));
+    if (all) linda.recount(all, view, kept);
+    linda.listComparisons(menu);
+    byId("sentence").textContent = rows.description;
+    byId("kept").textContent = kept ? ` (${linda.format.count(kept.reduce((sum, one) => sum + one, 0))} tested features)` : "";
+    table.show(features, state.data, kept);
+    showFigures(group, study, all);
     byId("chosen").setAttribute("aria-busy", false);
+    await Promise.all([showSelection(), showTerm()]);
   }
 
   async function showTerm() {
-    const index = byId("term").selectedIndex;
+    if (!byId("global")?.open) return;
+    const { turn, part, features, view } = state;
     byId("global-table").setAttribute("aria-busy", true);
-    const data = await linda.load(`term-${index + 1}`);
-    if (index !== byId("term").selectedIndex) return;
-    globalTable.show(data);
+    const all = await judged("term");
+    if (turn !== state.turn) return;
+    linda.listTerms(termMenu, all, part.termOrder, view);
+    globalTable.show(features, all[termMenu.value], view.kept(features));
     byId("global-table").setAttribute("aria-busy", false);
   }
 
-  chooser.addEventListener("change", () => showComparison().catch(linda.showFailure));
-  summaryRows.forEach((row, k) => row.addEventListener("click", () => {
-    chooser.selectedIndex = k;
-    chooser.focus({ preventScroll: true });
-    showComparison().then(() => byId("results").scrollIntoView(), linda.showFailure);
-  }));
-  byId("selection").firstChild.addEventListener("click", () => links.select(-1));
-  const methods = Array.from(byId("methods-text").children, (paragraph) => paragraph.textContent);
-  linda.saveOnClick(byId("methods-file"), async () => `${methods.join("\n\n")}\n`);
-
-  state.studyFigures = showFigures(":is(#across, #data)", "study", study);
-  await showComparison();
-  if (globalTable) {
-    byId("term").addEventListener("change", () => showTerm().catch(linda.showFailure));
-    await showTerm();
+  const update = guarded(show);
+  function choose(index) {
+    menu.value = index;
+    return update();
   }
+
+  state.view = linda.watchThresholds(report, () => state.features, (view) => {
+    Object.assign(state, { view, recount: true });
+    for (const file of Object.keys(report.tables)) byId(file).download = file.replace(".", () => `${view.suffix}.`);
+    update();
+  });
+  for (const each of [rankMenu, menu]) each?.addEventListener("change", update);
+  termMenu?.addEventListener("change", guarded(showTerm));
+  byId("global")?.addEventListener("toggle", guarded(showTerm));
+  for (const row of document.querySelectorAll("#discoveries tr[data-index]")) row.addEventListener("click", () => choose(row.dataset.index));
+  for (const button of document.querySelectorAll("#discoveries .more button")) {
+    button.addEventListener("click", () => button.setAttribute("aria-expanded", button.closest("tbody").classList.toggle("unfolded")));
+  }
+  for (const link of document.querySelectorAll("nav a")) link.addEventListener("click", () => (byId(link.hash.slice(1)).open = true));
+  for (const link of document.querySelectorAll("a[data-feature]")) {
+    link.addEventListener("click", async (event) => {
+      event.preventDefault();
+      if (rankMenu) rankMenu.value = link.dataset.part;
+      if (report.parts[link.dataset.part] !== state.part) await update();
+      links.select(Number(link.dataset.feature), event);
+    });
+  }
+
+  const methods = `${Array.from(byId("methods-text").children, (paragraph) => paragraph.textContent).join("\n\n")}\n`;
+  for (const link of document.querySelectorAll("#downloads a[download]")) {
+    linda.saveOnClick(link, () => {
+      const made = link.id in report.tables && (state.view.changed || !("stored" in link.dataset));
+      return made ? linda.asTsv(link.id, report, state.view) : linda.fetched(link) ?? (link.id === "methods.txt" ? methods : null);
+    });
+  }
+  await show();
 })().catch(linda.showFailure);

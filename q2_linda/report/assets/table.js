@@ -5,14 +5,22 @@
   const { element, format } = linda;
   const alphabet = new Intl.Collator("en", { numeric: true, sensitivity: "base" });
   const searchable = (text) => text.toLowerCase().replaceAll("_", " ");
-  let haystack;
 
   function matcher(features, query) {
     const words = searchable(query).split(/\s+/).filter(Boolean);
     if (!words.length) return null;
-    haystack ??= features.id.map((id, i) => searchable(`${id} ${features.name[i]} ${features.lineage[i]}`));
-    return haystack.map((text) => words.every((word) => text.includes(word)));
+    features.haystack ??= features.id.map((id, i) => searchable(`${id} ${features.name[i]} ${features.lineage[i]}`));
+    return features.haystack.map((text) => words.every((word) => text.includes(word)));
   }
+
+  // The choices of the "Show" menu. Any other is the code of a reason to be fragile.
+  const SHOWN = {
+    all: () => true,
+    found: (data, i) => data.found[i],
+    solid: (data, i) => data.found[i] && !data.fragile[i],
+    fragile: (data, i) => data.found[i] && data.fragile[i],
+    presence: (data, i) => data.presence.found[i],
+  };
 
   function numberColumn(key, title, spell, descending = false) {
     return { key, title, descending, className: "number", cell: (data, i) => [spell(data[key][i])] };
@@ -30,11 +38,32 @@
     return [bar];
   }
 
+  function badge(word, sentence, kind) {
+    return Object.assign(element("span", `badge ${kind}`, word), { title: sentence });
+  }
+
+  // Every row has a verdict, but only a discovery's is worth reading.
+  function verdictCell(data, i) {
+    if (!data.found[i]) return [];
+    if (!data.fragile[i]) return [badge("solid", "It passed every check.", "solid")];
+    const reasons = linda.reasons(data, i);
+    const why = element("span", "faint wide-only", reasons.map(({ label }) => label).join("; "));
+    return [badge("fragile", reasons.map(({ sentence }) => sentence).join(" "), "caution"), " ", why];
+  }
+
+  function presenceCell({ presence }, i) {
+    if (Number.isNaN(presence.q_value[i])) return [Object.assign(element("span", "faint", "–"), { title: "Not tested: nearly always or nearly never seen" })];
+    const sign = ["▼ ", "", "▲ "][presence.found[i] + 1];
+    const cell = element("span", `odds ${linda.tone(presence.found[i])}`, sign + format.effect(presence, "log2_odds_ratio", i));
+    cell.title = `95% interval ${format.interval(presence, i)}, ${format.symbol} = ${format.p(presence.q_value[i])}`;
+    return [cell];
+  }
+
   function columnsOf(data) {
     const adjusted = format.symbol === "q";
     const statistics = data.log2fc
       ? [
-        { ...numberColumn("log2fc", "log₂ fold change", null, true), cell: (d, i) => [format.effect(d, "log2fc", i)] },
+        { ...numberColumn("log2fc", data.fragile ? "log₂ FC" : "log₂ fold change", null, true), cell: (d, i) => [format.effect(d, "log2fc", i)] },
         { title: "95% interval", className: "number wide-only", cell: (d, i) => [format.interval(d, i)] },
         { title: "", className: "wide-only", cell: intervalBar },
       ]
@@ -45,19 +74,21 @@
     return [
       { key: "name", title: "Feature", className: "feature" },
       ...statistics,
-      { ...numberColumn("p_value", "p", format.p), className: adjusted ? "number wide-only" : "number" },
+      !(adjusted && data.fragile) && { ...numberColumn("p_value", "p", format.p), className: adjusted ? "number wide-only" : "number" },
       adjusted && numberColumn("q_value", "q", format.p),
       adjusted && data.q_value_overall && numberColumn("q_value_overall", "Overall q", format.p),
+      data.fragile && { title: "Verdict", className: "support", cell: verdictCell },
+      data.presence && { key: "odds", title: "Presence", descending: true, className: "number wide-only", cell: presenceCell },
       { ...numberColumn("prevalence", "Prevalence", format.percent, true), className: "number wide-only" },
     ].filter(Boolean);
   }
 
   linda.Table = class {
-    // `links` has hover(feature), select(feature) and searched(matches).
-    constructor(root, features, links) {
-      Object.assign(this, { root, features, links, page: 0, selected: -1, matches: null, sort: null });
+    // `links` has hover(feature), select(feature, event) and searched(matches).
+    constructor(root, links) {
+      Object.assign(this, { root, links, page: 0, selected: -1, matches: null, sort: null });
       const part = (selector) => root.querySelector(selector);
-      [this.search, this.only, this.size] = ["[type=search]", "[type=checkbox]", ".page-size"].map(part);
+      [this.search, this.only, this.size] = ["[type=search]", ".only", ".page-size"].map(part);
       [this.body, this.previous, this.next] = ["tbody", ".previous", ".next"].map(part);
       this.search.value = "";
       this.search.addEventListener("input", () => this.find());
@@ -66,8 +97,10 @@
       this.next.addEventListener("click", () => this.turnTo(this.page + 1));
     }
 
-    show(data) {
-      this.data = { ...data, prevalence: this.features.prevalence };
+    // `data` has been judged by the view, and `kept` marks the features that its taxon lets through.
+    show(features, data, kept) {
+      Object.assign(this, { features, kept, matches: matcher(features, this.search.value) });
+      this.data = { ...data, prevalence: features.prevalence, odds: data.presence?.log2_odds_ratio };
       this.columns = columnsOf(data);
       this.headers = this.columns.map((column) => this.header(column));
       this.root.querySelector("thead").replaceChildren(element("tr", "", ...this.headers));
@@ -87,14 +120,15 @@
       return header;
     }
 
-    // Until a column is chosen, discoveries come first, then the rest, each by p-value.
+    // Until a column is chosen, discoveries come first, the solid ones before the fragile, each by p-value.
     order() {
       const { key, descending } = this.sort ?? {};
-      this.ordered = Array.from(this.data.ranked);
+      this.ordered = linda.ranked(this.data);
       if (key) {
         const values = key === "name" ? this.features.id.map((_, i) => linda.featureName(this.features, i)) : this.data[key];
         const compare = key === "name" ? alphabet.compare : (a, b) => a - b;
-        this.ordered.sort((i, j) => (descending ? -1 : 1) * compare(values[i], values[j]));
+        const untested = (i) => Number.isNaN(values[i]);
+        this.ordered.sort((i, j) => untested(i) - untested(j) || (descending ? -1 : 1) * compare(values[i], values[j]));
       }
       this.columns.forEach((column, k) => {
         if (key && column.key === key) this.headers[k].setAttribute("aria-sort", descending ? "descending" : "ascending");
@@ -110,9 +144,10 @@
     }
 
     filter() {
-      const { matches, data } = this;
-      const everything = !this.only.checked;
-      this.rows = this.ordered.filter((i) => (everything || data.found[i]) && (!matches || matches[i]));
+      const { matches, data, kept } = this;
+      const choice = this.only.value;
+      const shown = SHOWN[choice] ?? ((d, i) => d.found[i] && linda.doubtCodes(d, i).includes(choice));
+      this.rows = this.ordered.filter((i) => (!kept || kept[i]) && (!matches || matches[i]) && shown(data, i));
       this.turnTo(0);
     }
 
@@ -133,21 +168,20 @@
     row(i) {
       const { data, features } = this;
       const name = element("button", "link", linda.featureName(features, i));
-      const badges = linda.flags(features, data, i).map(([word, sentence, caution]) =>
-        Object.assign(element("span", caution ? "badge" : "badge quiet", word), { title: sentence }));
-      const id = features.name[i] ? [" ", element("span", "faint id", features.id[i])] : [];
+      const badges = linda.flags(features, data, i, true).map(([word, sentence, caution]) => badge(word, sentence, caution ? "caution" : ""));
+      const id = features.name[i] && features.id[i] !== features.lineage[i] ? [" ", element("span", "faint id", features.id[i])] : [];
       const sign = !data.found[i] ? "" : !data.log2fc ? "●" : data.found[i] > 0 ? "▲" : "▼";
       const mark = element("span", "mark", sign);
       if (sign) mark.title = data.log2fc ? `Discovery: ${data.found[i] > 0 ? data.positive : data.negative}` : "Discovery";
-      const first = element("th", "feature", mark, name, ...id, ...badges.flatMap((badge) => [" ", badge]));
+      const first = element("th", "feature", mark, name, ...id, ...badges.flatMap((each) => [" ", each]));
       Object.assign(first, { scope: "row", title: features.lineage[i] });
 
-      const kind = data.log2fc ? ["down", "", "up"][data.found[i] + 1] : "";
+      const kind = data.log2fc ? linda.tone(data.found[i]) : "";
       const row = element("tr", kind, first, ...this.columns.slice(1).map((c) => element("td", c.className, ...c.cell(data, i))));
       row.dataset.feature = i;
       row.classList.toggle("found", data.found[i] !== 0);
       row.classList.toggle("selected", i === this.selected);
-      row.addEventListener("click", () => this.links.select(i));
+      row.addEventListener("click", (event) => this.links.select(i, event));
       for (const start of ["pointerenter", "focusin"]) row.addEventListener(start, () => this.links.hover(i));
       for (const end of ["pointerleave", "focusout"]) row.addEventListener(end, () => this.links.hover(-1));
       return row;

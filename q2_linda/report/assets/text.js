@@ -16,40 +16,54 @@
   const format = {
     symbol,
     count: (n) => n.toLocaleString("en-US"),
+    digits: (value, digits = 3) => minus(String(Number(value.toPrecision(digits)))),
     // Effects per day or per gram can be tiny, so a narrow interval earns more decimals.
     effect: (data, column, i) => {
       const decimals = Math.max(2, 1 - Math.floor(Math.log10(data.ci_upper[i] - data.ci_lower[i])));
-      return minus(decimals > 6 ? data[column][i].toExponential(2) : data[column][i].toFixed(decimals));
+      return minus(decimals > 6 ? data[column][i].toExponential(2) : data[column][i].toFixed(decimals || 2));
     },
     p: (p) => minus(p >= 0.001 ? p.toPrecision(3) : p.toExponential(2)),
     percent: (share) => {
       const rounded = Math.round(100 * share);
-      return rounded === 0 ? "<1%" : rounded === 100 && share < 1 ? ">99%" : `${rounded}%`;
+      return rounded === 0 && share > 0 ? "<1%" : rounded === 100 && share < 1 ? ">99%" : `${rounded}%`;
     },
     interval: (data, i) => `${format.effect(data, "ci_lower", i)} to ${format.effect(data, "ci_upper", i)}`,
   };
   linda.format = format;
 
   linda.featureName = (features, i) => features.name[i] || features.id[i];
+  linda.tone = (found) => ["down", "", "up"][found + 1];
+
+  // Why a row is fragile: a label and a sentence for each reason. page.js sets `linda.doubts`.
+  linda.doubtCodes = (data, i) => (data.doubts?.[i] ? data.doubts[i].split(";") : []);
+  linda.reasons = (data, i) => linda.doubtCodes(data, i).map((code) => linda.doubts[code] ?? { label: code, sentence: code });
 
   // Each is a short word for the table, a sentence for hover, and whether it calls for caution.
-  linda.flags = (features, data, i) => [
-    data.absent[i] && ["absent", `No reads in ${data.absent[i]}`, true],
+  // `brief` leaves out what the reasons of a fragile discovery say already.
+  linda.flags = (features, data, i, brief = false) => [
+    data.absent[i] && !(brief && data.found[i] && linda.doubtCodes(data, i).includes("absent-group")) && ["absent", `No reads in ${data.absent[i]}`, true],
     features.singular?.[i] && ["singular", "Singular fit", false],
     features.converged?.[i] === 0 && ["not converged", "The fit did not converge", true],
   ].filter(Boolean);
 
   linda.describeFeature = (features, i) => {
     const lines = [element("b", "", linda.featureName(features, i))];
-    const [id, lineage] = [features.id[i], features.lineage[i]];
+    const [id, lineage, label] = [features.id[i], features.lineage[i], features.label[i]];
     if (features.name[i] && id !== lineage) lines.push(element("div", "faint", id));
-    if (lineage) lines.push(element("div", "faint", lineage.replace(/;\s*/g, "; ")));
-    if (features.numbered[i]) lines.push(element("div", "faint", `In figures: ${features.numbered[i]}`));
+    if (lineage) lines.push(element("div", "faint", lineage));
+    if (label.includes(" #")) lines.push(element("div", "faint", `In figures: ${label}`));
     return lines;
   };
 
-  linda.describeResult = (features, data, i) => {
+  linda.verdict = (data, i) => {
     const found = data.found[i];
+    const kind = !data.fragile ? "Discovery" : data.fragile[i] ? "Fragile discovery" : "Solid discovery";
+    const text = found ? `${kind}: ${found > 0 ? data.positive : data.negative}` : "Not a discovery";
+    return element("div", `verdict ${linda.tone(found)}`, text);
+  };
+
+  linda.describeResult = (features, data, i) => {
+    const { presence } = data;
     const rows = [
       ["log₂ fold change", format.effect(data, "log2fc", i)],
       ["95% interval", format.interval(data, i)],
@@ -58,13 +72,16 @@
       symbol === "q" && ["q", format.p(data.q_value[i])],
       symbol === "q" && data.q_value_overall && ["Overall q", format.p(data.q_value_overall[i])],
       ["Prevalence", format.percent(features.prevalence[i])],
+      presence?.q_value[i] >= 0 && [
+        "Presence", `log₂ OR ${format.effect(presence, "log2_odds_ratio", i)}, ${symbol} = ${format.p(presence.q_value[i])}`,
+      ],
     ].filter(Boolean);
-    const verdict = found ? `Discovery: ${found > 0 ? data.positive : data.negative}` : "Not a discovery";
+    const doubts = data.found[i] ? linda.reasons(data, i).map(({ label }) => label) : [];
     return [
       element("div", "compared", data.name),
-      element("div", `verdict ${["down", "", "up"][found + 1]}`, verdict),
+      linda.verdict(data, i),
       element("dl", "", ...rows.flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)])),
-      ...linda.flags(features, data, i).map(([, sentence]) => element("div", "flag", sentence)),
+      ...[...doubts, ...linda.flags(features, data, i).map(([, sentence]) => sentence)].map((text) => element("div", "flag", text)),
     ];
   };
 })();
