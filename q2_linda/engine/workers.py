@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Callable, TypeVar
 
+from scipy import sparse
+
 from q2_linda.engine.blocks import map_blocks, single_threaded_blas
 from q2_linda.engine.errors import LindaError
 from q2_linda.engine.progress import step
@@ -20,8 +22,13 @@ Piece = TypeVar("Piece")
 # An executor does not say how many workers it has. This many blocks keep a cluster busy, and
 # bound the copies of the table that wait in its queue.
 _BLOCKS_UNDER_WAY = max(128, 2 * (os.cpu_count() or 1))
+# About 6 MB of the table. Dask warns of tasks above 10 MB.
+_STORED_CELLS = 2**19
 
 _executor: ContextVar[Any] = ContextVar("executor", default=None)
+# A pool forks its workers at the first task, and they must not inherit a copy of that pool.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _executor.set(None))
 
 
 @contextmanager
@@ -39,6 +46,11 @@ def using_executor(executor: Any) -> Iterator[None]:
         yield
     finally:
         _executor.reset(token)
+
+
+def most_rows(values: sparse.csr_array) -> int:
+    """How many features of a table make a block that is still small enough to send."""
+    return _STORED_CELLS * values.shape[0] // max(values.nnz, 1)
 
 
 def distribute(

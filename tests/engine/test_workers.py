@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import pickle
+import sys
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -10,7 +11,6 @@ import pytest
 
 from q2_linda import LindaError, linda
 from q2_linda.engine import blocks, workers
-from q2_linda.engine.fitting import least_squares
 from q2_linda.engine.fitting.mixed import reml
 from tests.engine.support import small_study
 from tests.test_storage import assert_same_result
@@ -26,7 +26,7 @@ FORMULAS = [
 @pytest.fixture(autouse=True)
 def several_blocks(monkeypatch):
     monkeypatch.setattr(reml, "_SEARCH_CELLS", 2**14)
-    monkeypatch.setattr(least_squares, "_STORED_CELLS", 2**9)
+    monkeypatch.setattr(workers, "_STORED_CELLS", 2**9)
 
 
 def process_pool():
@@ -138,6 +138,15 @@ def test_the_executor_stays_open_and_is_forgotten():
         result = linda(*small_study(), "group + (1 | subject)", executor=pool)
         assert pool.submit(abs, -1).result() == 1
     assert_same_result(linda(*small_study(), "group + (1 | subject)"), result)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_worker_does_not_submit_to_its_copy_of_the_pool():
+    nested = (workers.distribute, bool, repr, blocks.even_blocks(1, 1), 1)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        linda(*small_study(), "group", executor=pool)
+        assert pool.submit(*nested).result(timeout=60) == [True]
 
 
 @pytest.mark.parametrize("wrong", [4, "dask", ProcessPoolExecutor])

@@ -10,13 +10,12 @@ import numpy as np
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, reduce_rows, sparse_blocks
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.fitting.stored import NO_VARIATION, Fit, Fitted
-from q2_linda.engine.workers import distribute
+from q2_linda.engine.workers import distribute, most_rows
 
 # Below this share of the sums that it is the difference of, a sum of squares is recomputed.
 _CANCELLATION = 1e-5
 # A residual standard deviation below this many log2 units is rounding error.
 _ROUNDING_SD = 1e-10
-_STORED_CELLS = 2**20
 
 
 class Projection(NamedTuple):
@@ -62,7 +61,7 @@ def fit_least_squares(clr: ClrTable, basis: np.ndarray, to_coefficients: np.ndar
         The inverse of R.
     """
     (n, p), n_features = basis.shape, clr.shape[0]
-    blocks = even_blocks(n_features, _STORED_CELLS * n_features // max(clr.excess.nnz, 1))
+    blocks = even_blocks(n_features, most_rows(clr.excess))
     done = distribute(partial(_fit_block, basis), clr.block, blocks or [slice(0, 0)], threads=1)
     effects, rss = map(np.concatenate, zip(*done))
     estimates = effects @ to_coefficients.T

@@ -17,7 +17,7 @@ from q2_linda.engine.fitting.mixed.stacks import eigh, product
 from q2_linda.engine.fitting.mixed.structure import Structure, check_memory, split_terms
 from q2_linda.engine.fitting.mixed.summaries import cells_to_visit, summarise
 from q2_linda.engine.fitting.stored import NO_VARIATION, Fit, Fitted
-from q2_linda.engine.workers import distribute
+from q2_linda.engine.workers import distribute, most_rows
 
 NO_RESIDUAL = "a failed mixed fit, with no variation left within the groups"
 NOT_CONVERGED = "a mixed fit that did not converge"
@@ -64,7 +64,7 @@ class MixedModel:
         cells = (structure.entries + len(self.search.roots) // 4) * structure.w
         cells += (2 + d) * (3 * structure.entries + 2 * structure.w**2)
         cells += cells_to_visit(structure, clr) // 4
-        blocks = even_blocks(n_features, _SEARCH_CELLS // cells)
+        blocks = even_blocks(n_features, min(_SEARCH_CELLS // cells, most_rows(clr.excess)))
         done = distribute(self._fit_block, clr.block, blocks, threads)
         # Later sums round by the order in memory, which a trip to a worker may change.
         fits = _Block(*(np.ascontiguousarray(np.concatenate(parts)) for parts in zip(*done)))
