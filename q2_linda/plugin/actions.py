@@ -7,6 +7,7 @@ import pandas as pd
 import qiime2
 from q2_types.feature_table import BIOMV210Format
 
+from q2_linda.engine import progress
 from q2_linda.engine.errors import LindaError, listing, quote
 from q2_linda.engine.results.result import LindaResult, announce
 from q2_linda.plugin.feature_metadata import effects_by_feature
@@ -42,7 +43,7 @@ def differential_abundance(  # type: ignore[no-untyped-def]
     # Without a rank the taxonomy only labels the report, and is no part of the results.
     lineages = taxonomy if options["rank"] else None
     with reusing():
-        with caveats_withheld():
+        with caveats_withheld(), progress.step("analysing"):
             (differentials,) = step("fit")(**study, formula=formula, taxonomy=lineages, **options)
             if check:
                 (differentials,) = step("check")(differentials, **study, taxonomy=lineages)
