@@ -15,8 +15,9 @@ def effect_axis(result: LindaResult, comparison: Comparison | None = None) -> st
     compared = comparison.variables if comparison else ()
     slopes = [v for v in result.design.variables if (v.name,) == compared and not v.levels]
     unit = "".join(f" {_per(result, variable)}" for variable in slopes)
-    joint = " in" if result.scale.kind == "load" and not unit else ","
-    return f"Log₂ fold change{unit}{joint} {result.scale.short}"
+    if result.scale.kind == "load":
+        return f"Log₂ fold change in {result.scale.short}{unit and f',{unit}'}"
+    return f"Log₂ fold change{unit}, {result.scale.short}"
 
 
 def variable_axis(result: LindaResult, variable: Variable) -> str:

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from q2_linda.engine.data.lineages import is_informative, split_lineage
+from q2_linda.engine.data.ranks import RANKS, levels, parse_lineage
 from q2_linda.report.taxonomy import UNCLASSIFIED, Taxon, taxon_of
 
 #: With more tips than this, their branches merge, so the tree stops at a coarser rank.
 MOST_TIPS = 1_000
-_LEVELS = {letter: level for level, letter in enumerate("kpcofgst")}
+_LETTERS = "kpcofgst"
 
 
 class Step(NamedTuple):
@@ -37,16 +38,26 @@ class Clades(NamedTuple):
     taxa: list[Taxon]
     #: For each feature, the clade that holds it.
     tip: np.ndarray
+    #: The name of each level.
+    ranks: list[str]
 
 
 def path_of(lineage: str) -> Path:
-    steps: list[Step] = []
-    for rank, name in split_lineage(lineage):
-        if is_informative(name):
-            # Some lineages skip ranks, and others have ranks between the usual ones.
-            level = max(_LEVELS.get(rank, 0), steps[-1].level + 1 if steps else 0)
-            steps.append(Step(level, name, rank))
-    return tuple(steps)
+    parsed = parse_lineage(lineage)
+    found, steps = levels(parsed), [Step(-1, "", "")]
+    for place, (part, level) in enumerate(zip(parsed.parts, found)):
+        if not any(found[place:]):  # an ending without prefixes follows on
+            level = steps[-1].level + 2
+        # Ranks between the usual ones, such as a kingdom within a domain, are passed over.
+        if (name := _name(part)) and level - 1 > steps[-1].level:
+            steps.append(Step(level - 1, name, _LETTERS[level - 1 : level]))
+    return tuple(steps[1:])
+
+
+@lru_cache(maxsize=2**14)
+def _name(part: str) -> str:
+    name = split_lineage(part)[0][1]
+    return name if is_informative(name) else ""
 
 
 def clades_of(lineages: Sequence[str]) -> Clades:
@@ -60,6 +71,8 @@ def clades_of(lineages: Sequence[str]) -> Clades:
 def _clades_of_distinct(lineages: tuple[str, ...]) -> Clades:
     ends = [path_of(lineage) for lineage in lineages]
     deepest = max((path[-1].level for path in ends if path), default=0)
+    # In longer lineages, such as PR2's, nothing says which level is which rank.
+    ranks = [f"level {k + 1}" for k in range(deepest + 1)] if deepest >= len(RANKS) else list(RANKS)
     while len(set(ends)) > MOST_TIPS and deepest > 1:
         deepest -= 1
         ends = [tuple(step for step in path if step.level <= deepest) for path in ends]
@@ -76,6 +89,7 @@ def _clades_of_distinct(lineages: tuple[str, ...]) -> Clades:
         np.array([min(path[-1].level, deepest) if path else -1 for path in paths]),
         [_taxon(path) for path in paths],
         np.array([place[path] for path in ends]),
+        ranks[: deepest + 1],
     )
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from q2_linda.engine.results.abundances import Abundances
 from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.study.prepare import MANY_COEFFICIENTS
 from q2_linda.report.axes import effect_axis, variable_axis
 from q2_linda.report.drawing.marks import Drawing
 from q2_linda.report.drawing.paint import flattened
@@ -39,8 +40,6 @@ from q2_linda.report.taxonomy import Names, name_features
 MOST_DRAWN = 60
 MOST_POINTS = 1_500_000
 MOST_DEPTH_PLOTS = 12
-#: A term with more coefficients than this, such as the subject, is usually only adjusted for.
-MOST_LEADING = 12
 
 
 def drawn_comparisons(result: LindaResult, findings: Sequence[Findings]) -> list[Findings]:
@@ -48,7 +47,7 @@ def drawn_comparisons(result: LindaResult, findings: Sequence[Findings]) -> list
     affordable = MOST_POINTS // (len(result.tested_features) + samples)
     terms = {coefficient.name: coefficient.term for coefficient in result.design.coefficients}
     sizes = Counter(terms.values())
-    leading = [f for f in findings if sizes[terms.get(f.comparison.name, "")] <= MOST_LEADING]
+    leading = [f for f in findings if sizes[terms.get(f.comparison.name, "")] <= MANY_COEFFICIENTS]
     return _with_most_discoveries(leading or findings, min(max(affordable, 3), MOST_DRAWN))
 
 

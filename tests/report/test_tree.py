@@ -134,6 +134,21 @@ def test_what_is_left_of_a_clade_stays_under_its_own_parent():
     assert [tree.taxa[k].name for k in tree.parent[tree.tip[:4]]] == ["Aceae"] * 3 + ["Beae"]
 
 
+@pytest.mark.parametrize(
+    ("lineage", "rank"),
+    [
+        ("d__Eukaryota|k__Fungi|p__Ascomycota|g__Candida", "phylum"),
+        ("Root;Fungi;Ascomycota;Saccharomycetes", "phylum"),
+        ("D_0__Fungi;D_1__Ascomycota;D_2__Saccharomycetes;", "phylum"),
+        ("k__Fungi; Ascomycota", "phylum"),
+        ("Eukaryota;Obazoa;Opisthokonta;Ascomycota;Alpha;Beta;Gamma;Delta;Omega", "level 4"),
+    ],
+)
+def test_a_rank_is_named_only_where_the_lineage_says_which_it_is(lineage, rank):
+    tree = clades.clades_of([lineage])
+    assert tree.ranks[tree.level[[taxon.name for taxon in tree.taxa].index("Ascomycota")]] == rank
+
+
 def test_thousands_of_taxa_are_drawn_at_a_coarser_rank():
     names, _ = names_of_tips(
         [f"k__B; p__P; c__C; o__O; f__Fam{i % 50}; g__Gen{i}" for i in range(3000)]

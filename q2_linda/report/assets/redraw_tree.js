@@ -128,7 +128,7 @@
     Array.from(new Set([PHYLUM, Math.min(ranks.length - 2, FAMILY)])).forEach((level, ring) => {
       const inner = TIPS + 1 + ring * BAND;
       const middle = inner + (BAND - 1) / 2;
-      across(middle, 0, ranks[level], SMALL, MUTED);
+      if (clades.some((clade) => clade.level === level)) across(middle, 0, ranks[level], SMALL, MUTED);
       clades.filter((clade) => clade.level === level).forEach((clade, turn) => {
         const [start, end] = clade.edges;
         const [seam, centre] = [Math.min(0.4 / middle, (end - start) / 4), (start + end) / 2];

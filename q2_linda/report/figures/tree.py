@@ -9,7 +9,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from q2_linda.engine.data.ranks import level_name
 from q2_linda.engine.errors import count_of
 from q2_linda.report.clades import Clades, clades_of
 from q2_linda.report.drawing.fonts import fitted, text_width, wrapped
@@ -105,7 +104,7 @@ def tree_plot(
         "level": clades.level,
         "tip": clades.tip,
         "taxa": [taxon[:2] for taxon in clades.taxa],
-        "ranks": [level_name(level + 1) for level in range(clades.level.max() + 1)],
+        "ranks": clades.ranks,
         "caption": reading_guide,
         "tests": [[k, *_live_test(*test)] for k, test in tests.items()],
     }
@@ -137,7 +136,7 @@ def _fitted(name: str, italic: int, room: float) -> Taxon:
 
 
 def _title(clades: Clades, k: int) -> str:
-    return f"{clades.taxa[k].name} ({level_name(clades.level[k] + 1)})"
+    return f"{clades.taxa[k].name} ({clades.ranks[clades.level[k]]})"
 
 
 def _draw_branches(drawing: Drawing, circle: Circle, layout: Layout) -> None:
@@ -167,7 +166,8 @@ def _draw_bands(drawing: Drawing, circle: Circle, layout: Layout) -> list[tuple[
     for ring, level in enumerate(sorted({_PHYLUM, min(deepest - 1, _FAMILY)})):
         inner = TIPS + 1 + ring * BAND
         middle = inner + (BAND - 1) / 2
-        drawing.add(circle.across(middle, 0, level_name(level + 1), _SMALL, MUTED))
+        if level in clades.level:
+            drawing.add(circle.across(middle, 0, clades.ranks[level], _SMALL, MUTED))
         for turn, k in enumerate(np.flatnonzero(clades.level == level)):
             (start, end), name = layout.edges[k], clades.taxa[k].name
             seam, centre = min(0.4 / middle, (end - start) / 4), (start + end) / 2
