@@ -15,6 +15,7 @@ from q2_linda.report.taxonomy import name_features
 
 _MOST_COMPARISONS = 20
 _MOST_DISCOVERIES = 10
+_CELL = "text-align: left; padding: 0.2em 0.6em"
 # Notebooks read `$…$` in HTML as mathematics, except within these classes.
 _OPENING = '<div class="tex2jax_ignore mathjax_ignore">'
 
@@ -100,7 +101,7 @@ def _strongest(result: LindaResult, comparisons: Sequence[Findings], rank: str) 
 
 def _table(title: str, rows: Sequence[dict[str, str]]) -> str:
     def line(tag: str, cells: Iterable[str]) -> str:
-        texts = (f'<{tag} style="text-align: left">{escape(cell)}</{tag}>' for cell in cells)
+        texts = (f'<{tag} style="{_CELL}">{escape(cell)}</{tag}>' for cell in cells)
         return f"<tr>{''.join(texts)}</tr>"
 
     body = "".join(line("td", row.values()) for row in rows)

@@ -24,8 +24,8 @@ class PdfFont(NamedTuple):
     objects: list[bytes]
 
 
-def stream(content: bytes, entries: str = "") -> bytes:
-    packed = zlib.compress(content, 1)
+def stream(content: bytes, entries: str = "", effort: int = 1) -> bytes:
+    packed = zlib.compress(content, effort)
     opening = f"<< /Length {len(packed)} /Filter /FlateDecode {entries} >>\nstream\n"
     return b"%b%b\nendstream" % (opening.encode(), packed)
 
@@ -91,7 +91,7 @@ def embedded(alphabet: set[str], italic: bool) -> PdfFont:
     )
     codes = {character: f"{glyph:04X}" for character, glyph in glyphs.items()}
     objects = [f"<< {entries} >>".encode() for entries in dictionaries]
-    objects += [stream(program, f"/Length1 {len(program)}"), stream(_to_unicode(codes))]
+    objects += [stream(program, f"/Length1 {len(program)}", 6), stream(_to_unicode(codes))]
     return PdfFont(codes, objects)
 
 

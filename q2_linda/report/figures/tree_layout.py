@@ -50,14 +50,15 @@ def clade_tests(
     clades: Clades, children: np.ndarray, coarser: Sequence[tuple[Findings, Names]]
 ) -> dict[int, CladeTest]:
     place = {path: k for k, path in enumerate(clades.paths) if k and children[k]}
-    tests = {}
+    rows: dict[int, list[CladeTest]] = {}
     for findings, names in coarser:
         for feature, lineage in enumerate(names.lineages):
             path = path_of(lineage)
             # A row such as `o__X;f__` is what is left of X, and no test of the whole of it.
             if path in place and not most_specific(lineage).unresolved:
-                tests[place[path]] = CladeTest(findings, feature)
-    return dict(sorted(tests.items()))
+                rows.setdefault(place[path], []).append(CladeTest(findings, feature))
+    # Nor is either of two rows that differ only in a nameless rank.
+    return {k: tests[0] for k, tests in sorted(rows.items()) if len(tests) == 1}
 
 
 def lay_out(
