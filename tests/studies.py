@@ -9,6 +9,8 @@ import pytest
 
 STUDIES = Path(__file__).resolve().parents[2] / "shared" / "studies"
 needs_studies = pytest.mark.skipif(not STUDIES.is_dir(), reason="../shared/studies is absent")
+REAL = STUDIES.parent / "real"
+needs_real = pytest.mark.skipif(not REAL.is_dir(), reason="../shared/real is absent")
 
 CASES = {}
 if STUDIES.is_dir():
@@ -27,6 +29,12 @@ def load_study(name):
     directive = path.read_text().splitlines()[1].startswith("#q2:types")
     metadata = _read_indexed(path, skiprows=[1] if directive else None)
     return _read_indexed(STUDIES / name / "table.tsv").T, metadata
+
+
+def load_cohort(name):
+    """The same for one of the cohorts in `real`."""
+    table = pd.read_csv(REAL / name / "table.tsv.gz", sep="\t", index_col=0).T
+    return table, pd.read_csv(REAL / name / "metadata.tsv", sep="\t", index_col=0)
 
 
 def load_taxonomy(name):

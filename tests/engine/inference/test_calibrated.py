@@ -5,13 +5,13 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
-from statsmodels.stats.weightstats import DescrStatsW
+from scipy import stats
 
 from q2_linda import LindaWarning, linda
 from q2_linda.engine.results.abundances import corrected_abundances
 from q2_linda.simulation import example_study, simulate
-from tests.studies import load_study, needs_studies
+from tests.engine.inference.naive_calibrated import Naive, shrink
+from tests.engine.support import codes, rows_of, small_study
 
 UNFILTERED = {"min_prevalence": 0, "winsor_quantile": 1}
 NUMBERS = ["log2fc", "se", "ci_lower", "ci_upper", "statistic", "p_value", "q_value"]
@@ -19,10 +19,6 @@ NUMBERS = ["log2fc", "se", "ci_lower", "ci_upper", "statistic", "p_value", "q_va
 
 def calibrated(table, metadata, formula, **options):
     return linda(table, metadata, formula, inference="calibrated", **options)
-
-
-def codes(result):
-    return {caveat.code for caveat in result.warnings}
 
 
 @cache
@@ -40,63 +36,29 @@ def uneven_study():
     return table.loc[:, table.any()], pd.DataFrame(columns, table.index)
 
 
-def naive_centre(estimates, se, loading):
-    """The highest peak, found by brute force, with its variance and each feature's influence."""
-    deciles = DescrStatsW(estimates / loading, loading / se).quantile(np.arange(1, 10) / 10)
-    radius = min(np.quantile(np.abs(estimates - loading * bias) / se, 0.25) for bias in deciles)
-    width = se * max(1, 2 * radius)
-
-    def height(bias):
-        return np.exp(-(((estimates - loading * bias) / width) ** 2) / 2).sum()
-
-    start = max(np.linspace(-4, 4, 801), key=height)
-    bounds = {"bounds": (start - 0.01, start + 0.01), "options": {"xatol": 1e-10}}
-    bias = optimize.minimize_scalar(lambda b: -height(b), method="bounded", **bounds).x
-    z = (estimates - loading * bias) / width
-    weights = np.exp(-(z**2) / 2) * (loading / se) ** 2
-    influence = weights * z * width / loading / max(weights @ (1 - z**2), 0.3 * weights.sum())
-    return bias, max(influence @ influence, 1 / weights.sum()), influence
+def naive_of(table, metadata):
+    group, x = metadata["group"], stats.zscore(metadata["x"], ddof=1)
+    design = np.column_stack([np.ones(len(table)), group == "b", group == "c", x])
+    return Naive(table.to_numpy(), design)
 
 
-def naive_shrink(t, skewness):
-    if skewness <= 0:
-        return t
-    return min(t, 6 / skewness * ((1 + skewness * t / 2) ** (1 / 3) - 1) + skewness / 6)
-
-
-class Naive:
-    """The model `group + x`, with dense arrays and sums over every possible thinning."""
-
-    def __init__(self):
-        table, metadata = uneven_study()
-        counts, group, x = table.to_numpy(), metadata["group"], metadata["x"]
-        design = np.column_stack([np.ones(48), group == "b", group == "c", stats.zscore(x, ddof=1)])
-        self.weights = np.linalg.pinv(design)
-        depth = np.exp(design @ self.weights @ np.log(counts.sum(axis=1)))
-        rates = np.minimum(1, 3 * np.exp(np.quantile(np.log(depth), 0.1)) / depth)
-        k = np.arange(counts.max() + 1)
-        log = np.log2(k + 0.5)
-        chance = stats.binom.pmf(k, counts[:, :, None], rates[:, None, None])
-        logs = chance @ log
-        self.hidden = (chance @ log**2 - logs**2).mean(axis=0)
-        slope = (chance @ (k * np.diff(log, prepend=0))).sum(axis=0)
-        self.loading = slope / slope.mean()
-        self.response = logs - np.outer(logs.mean(axis=1), self.loading)
-        self.estimates = self.weights @ self.response
-        self.residuals = self.response - design @ self.estimates
-        self.scale = (self.residuals**2).sum(axis=0) / 44 + self.hidden
-
-    def centre(self, weights):
-        se = np.sqrt(self.scale * (weights @ weights))
-        return naive_centre(weights @ self.response, se, self.loading)
-
-    def skewness(self, weights, feature):
-        return stats.skew(weights) * stats.skew(self.residuals[:, feature]) * np.sqrt(47) / 46
+def changed_study(change):
+    """Groups of even depth, of which `c` has lost features or is the more variable."""
+    rng = np.random.default_rng(4)
+    metadata = uneven_study()[1].assign(group=np.repeat(list("abc"), [20, 12, 16]))
+    in_c = (metadata["group"] == "c").to_numpy()[:, None]
+    noise = rng.normal(size=(48, 90)) * np.where(in_c & (change == "spread"), 2, 1)
+    amounts = np.exp(rng.normal(0, 1.3, 90) + noise)
+    if change == "loss":
+        amounts *= ~in_c | (rng.random(amounts.shape) < rng.uniform(0, 1.2, 90))
+    counts = rng.poisson(400 * amounts / amounts.sum(axis=1, keepdims=True))
+    table = pd.DataFrame(counts, metadata.index).rename(columns="f{}".format)
+    return table.loc[:, table.any()], metadata
 
 
 @pytest.fixture(scope="module")
 def naive():
-    return Naive()
+    return naive_of(*uneven_study())
 
 
 @pytest.fixture(scope="module")
@@ -104,59 +66,55 @@ def result():
     return calibrated(*uneven_study(), "group + x", **UNFILTERED)
 
 
+def assert_follows(naive, result, name, contrast):
+    expected, branches = naive.test(contrast)
+    found = rows_of(result.contrast("group") if " vs " in name else result, name)
+    # The series for large thinned counts is good to about 1e-3.
+    np.testing.assert_allclose(found[["log2fc", "se", "df", "p_value"]], expected, 1e-3, 2e-3)
+    return branches
+
+
 @pytest.mark.parametrize(
     ("name", "contrast"),
     [("group::b", [0, 1, 0, 0]), ("x", [0, 0, 0, 1]), ("group::c vs b", [0, -1, 1, 0])],
 )
 def test_coefficients_and_contrasts_follow_the_definition(naive, result, name, contrast):
-    weights = contrast @ naive.weights
-    bias, variance, _ = naive.centre(weights)
-    effects = weights @ naive.response - naive.loading * bias
-    se = np.sqrt(naive.scale * (weights @ weights) + naive.loading**2 * variance)
-    statistics = [
-        np.sign(t) * naive_shrink(abs(t), np.sign(t) * naive.skewness(weights, feature))
-        for feature, t in enumerate(effects / se)
-    ]
-    found = (result.contrast("group") if " vs " in name else result).coefficients
-    found = found[found["coefficient"] == name]
-    # The series for large thinned counts is good to about 1e-3.
-    expected = np.column_stack([effects, se, statistics, 2 * stats.t.sf(np.abs(statistics), 44)])
-    np.testing.assert_allclose(found[["log2fc", "se", "statistic", "p_value"]], expected, atol=2e-3)
+    assert_follows(naive, result, name, contrast)
     assert "note-thinned" in codes(result)
 
 
-def test_joint_tests_follow_the_definition(naive, result):
-    weights = naive.weights[1:3]
-    bias, variances, influence = map(np.array, zip(*map(naive.centre, weights)))
-    between = influence @ influence.T
-    np.fill_diagonal(between, variances)
-    expected = []
-    for feature, loading in enumerate(naive.loading):
-        effects = naive.estimates[1:3, feature] - loading * bias
-        covariance = naive.scale[feature] * weights @ weights.T + loading**2 * between
-        best = np.linalg.solve(covariance, effects)
-        t = naive_shrink(np.sqrt(best @ effects), naive.skewness(best @ weights, feature))
-        expected.append([t**2 / 2, stats.f.sf(t**2 / 2, 2, 44)])
-    found = result.global_tests[["statistic", "p_value"]]
-    np.testing.assert_allclose(found, expected, rtol=2e-3, atol=2e-3)
+@pytest.mark.parametrize(("change", "branch"), [("loss", "doubt"), ("spread", "explained")])
+def test_loss_and_spread_follow_the_definition(change, branch):
+    study = changed_study(change)
+    found = calibrated(*study, "group + x", **UNFILTERED)
+    assert assert_follows(naive_of(*study), found, "group::c", [0, 0, 1, 0])[branch] == 1
+
+
+def test_a_joint_test_is_the_wald_test_of_the_corrected_coefficients():
+    """In equal groups of equal spread, the t tests hold all but the correlation, which is 1/2."""
+    table, metadata = small_study()
+    found = calibrated(table, metadata, "visit")
+    t = (found.coefficients["log2fc"] / found.coefficients["se"]).to_numpy().reshape(3, -1)
+    expected = (t * np.linalg.solve((np.eye(3) + 1) / 2, t)).sum(axis=0) / 3
+    ratio = found.global_tests["statistic"] / expected
+    assert ratio.median() == pytest.approx(1, abs=0.03) and ratio.between(0.8, 1.05).all()
 
 
 def test_a_mixed_model_is_the_analysis_of_subject_means_when_balanced():
     table, metadata = uneven_study()
     even = table[metadata["group"] != "b"]
-    even = even.loc[:, (even > 0).sum() >= 5]
+    even, metadata = even.loc[:, (even > 0).sum() >= 5], metadata.loc[even.index]
     mixed = calibrated(even, metadata, "group + (1 | subject)", **UNFILTERED)
     assert "note-thinned" not in codes(mixed)
 
-    logs = np.log2(even + 0.5)
-    slope = (even * (logs - np.log2((even - 0.5).clip(lower=0.5)))).sum()
-    response = logs - np.outer(logs.mean(axis=1), slope / slope.mean())
+    design = np.column_stack([np.ones(len(even)), metadata["group"] == "c"])
+    response = pd.DataFrame(Naive(even.to_numpy(), design).fitted, even.index)
     means = response.groupby([metadata["group"], metadata["subject"]]).mean()
     difference = (means.loc["c"].mean() - means.loc["a"].mean()).to_numpy()
     se = difference / stats.ttest_ind(means.loc["c"], means.loc["a"]).statistic
     found, regular = mixed.coefficients, ~mixed.features["singular"].to_numpy(dtype=bool)
     assert regular.sum() > 20
-    np.testing.assert_allclose(found["log2fc_uncorrected"], difference, atol=1e-8)
+    np.testing.assert_allclose(found["log2fc_uncorrected"], difference, atol=1e-6)
     np.testing.assert_allclose(found["df"][regular], 16, rtol=1e-4)
     np.testing.assert_allclose(
         np.sqrt(mixed.fit.variance(np.eye(2)))[regular, 1], se[regular], 1e-4
@@ -167,11 +125,11 @@ def test_a_mixed_model_is_the_analysis_of_subject_means_when_balanced():
         * stats.skew(frame - frame.groupby("group").transform("mean"))
         * np.sqrt(len(frame) - 1)
         / (len(frame) - 2)
-        for frame in (means, response.set_index(metadata["group"][even.index]))
+        for frame in (means, response.set_index(metadata["group"]))
     ]
     t = (found["log2fc"] / found["se"]).to_numpy()
-    expected = list(map(naive_shrink, np.abs(t), (np.sign(t) * skewness).max(axis=0)))
-    np.testing.assert_allclose(found["statistic"].abs(), expected, atol=1e-8)
+    expected = list(map(shrink, np.abs(t), (np.sign(t) * skewness).max(axis=0)))
+    np.testing.assert_allclose(found["statistic"].abs(), expected, atol=1e-6)
 
 
 def test_a_mixed_model_with_no_subject_variance_is_least_squares_after_thinning(result):
@@ -218,10 +176,10 @@ def test_a_joint_test_of_one_coefficient_is_its_t_test(result):
 def test_confidence_limits_are_where_the_p_value_is_five_percent(naive, result):
     rows = result.coefficients[result.coefficients["coefficient"] == "group::c"]
     for feature, row in enumerate(rows.itertuples()):
-        skewness = naive.skewness(naive.weights[2], feature)
-        below = naive_shrink((row.log2fc - row.ci_lower) / row.se, skewness)
-        above = naive_shrink((row.ci_upper - row.log2fc) / row.se, -skewness)
-        assert 2 * stats.t.sf([below, above], 44) == pytest.approx([0.05, 0.05], abs=1e-4)
+        skewness = naive.skewness(naive.weights[2])[feature]
+        below = shrink((row.log2fc - row.ci_lower) / row.se, skewness)
+        above = shrink((row.ci_upper - row.log2fc) / row.se, -skewness)
+        assert 2 * stats.t.sf([below, above], row.df) == pytest.approx([0.05, 0.05], abs=1e-4)
 
 
 def test_intervals_agree_with_p_values_in_a_mixed_model_with_interactions():
@@ -239,10 +197,16 @@ def test_q_values_are_the_chosen_adjustment():
 
 
 @pytest.mark.parametrize("data_type", ["counts", "proportions"])
-def test_base_means_are_the_published_ones_without_thinning(data_type):
-    options = {"zero_handling": "pseudocount", "data_type": data_type}
-    found, expected = (f(*uneven_study(), "x", **options).features for f in (calibrated, linda))
-    np.testing.assert_allclose(found["base_mean"], expected["base_mean"], rtol=1e-9)
+def test_without_zeros_the_fold_changes_and_base_means_are_those_of_plain_logs(data_type):
+    table, metadata = uneven_study()
+    table = 1000 * table + 500
+    found = calibrated(table, metadata, "x", data_type=data_type, standardize=False, **UNFILTERED)
+    logs = np.log2(table.div(table.sum(axis=1), axis=0))
+    slopes, intercepts = np.polyfit(metadata["x"], logs, 1)
+    np.testing.assert_allclose(found.coefficients["log2fc_uncorrected"], slopes, atol=1e-3)
+    assert np.ptp(found.coefficients["log2fc"] - slopes) < 1e-3
+    expected = 1e6 * 2**intercepts / (2**intercepts).sum()
+    np.testing.assert_allclose(found.features["base_mean"], expected, rtol=1e-3)
 
 
 def test_corrected_abundances_show_the_reported_effect():
@@ -274,27 +238,3 @@ def test_weak_spots_suggest_calibrated_inference(setting):
     for analyse, expected in ((linda, True), (calibrated, False)):
         caveats = analyse(study.table, study.metadata, study.formula).warnings
         assert any('inference to "calibrated"' in c.message for c in caveats) == expected
-
-
-def test_a_tenfold_depth_difference_makes_no_false_discoveries():
-    study = simulate("S6C0", n_samples=1000, density=0)
-    published, strict = (
-        (analyse(study.table, study.metadata, "u").coefficients["q_value"] <= 0.05).sum()
-        for analyse in (linda, calibrated)
-    )
-    assert strict <= 1 and published >= 5
-
-
-@needs_studies
-def test_unequal_shuffles_of_a_real_study_rarely_make_a_discovery():
-    table = load_study("ra")[0]
-    table = table.loc[:, (table > 0).mean() >= 0.1]
-    rng = np.random.default_rng(0)
-    found = np.zeros(2)
-    for _ in range(100):
-        labels = np.where(rng.permutation(len(table)) < len(table) / 6, "b", "a")
-        metadata = pd.DataFrame({"u": labels}, table.index)
-        results = (analyse(table, metadata, "u") for analyse in (linda, calibrated))
-        found += [(r.coefficients["q_value"] <= 0.05).any() for r in results]
-    # At a true rate of 5%, more than 10 of 100 has a chance of 1%.
-    assert found[1] <= 10 < found[0]

@@ -7,14 +7,13 @@ import pytest
 from scipy import sparse, stats
 
 from q2_linda.engine.inference.calibrated.centre import find_centre
-from q2_linda.engine.inference.calibrated.skewness import (
+from q2_linda.engine.inference.calibrated.residuals import (
+    Residuals,
     cluster_matrix,
-    residual_skewness,
-    shrink,
-    stretch,
-    sum_of_cubes,
-    weight_skewness,
+    weighted_squares,
 )
+from q2_linda.engine.inference.calibrated.skewness import shrink, stretch, weight_skewness
+from q2_linda.engine.inference.calibrated.spread import Sandwich, prevalent_rows
 from q2_linda.engine.inference.calibrated.thinning import thinned_logs
 
 
@@ -45,9 +44,8 @@ def test_skewness_is_that_of_the_permutation_distribution():
     x = np.array([1, 1, 0, 0, 0, 0, 0.5])
     weights = 3 * (x - x.mean())
     expected = stats.skew(np.array(list(permutations(values[0]))) @ weights)
-    of_residuals = residual_skewness(
-        sparse.csr_array(values), values.mean(keepdims=True), np.ones((7, 1))
-    )
+    residuals = Residuals(sparse.csr_array(values), values.mean(keepdims=True), np.ones((7, 1)))
+    of_residuals = residuals.moments(np.zeros((7, 0))).skewness
     of_weights = weight_skewness(np.array([[2.0]]), [weights[:, None]])
     assert (of_residuals * of_weights).item() == pytest.approx(expected, rel=1e-10)
 
@@ -67,11 +65,45 @@ def test_clusters_of_copies_are_as_skewed_as_one_sample_each():
 
 
 @pytest.mark.parametrize("n", [5, 60])
-def test_both_routes_to_a_sum_of_cubes(n):
+def test_both_routes_to_weighted_squares(n):
     rng = np.random.default_rng(0)
-    left, right = rng.normal(size=(9000, 3)), rng.normal(size=(n, 3))
-    expected = ((left @ right.T) ** 3).sum(axis=1)
-    np.testing.assert_allclose(sum_of_cubes(left, right), expected, atol=1e-9)
+    left, right, weights = (rng.normal(size=size) for size in [(9000, 3), (n, 3), (n, 2)])
+    expected = (left @ right.T) ** 2 @ weights
+    np.testing.assert_allclose(weighted_squares(left, right, weights), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("density", [0.03, 0.6])
+def test_sparse_moments_are_those_of_the_dense_residuals(density):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(4000, 40)) * (rng.random((4000, 40)) < density)
+    left, right, weights = (rng.normal(size=size) for size in [(4000, 3), (40, 3), (40, 2)])
+    found = Residuals(sparse.csr_array(values), left, right).moments(weights)
+    squares = (values - left @ right.T) ** 2
+    np.testing.assert_allclose(found.squares, squares.sum(axis=1))
+    np.testing.assert_allclose(found.weighted, squares @ weights, atol=1e-9)
+
+
+def test_the_sandwich_of_two_groups_is_welchs_test():
+    rng = np.random.default_rng(0)
+    first, second = rng.normal(0, 1, 30), rng.normal(0, 3, 8)
+    variances = np.array([first.var(ddof=1), second.var(ddof=1)])
+    design = np.column_stack([np.ones(38), np.arange(38) >= 30])
+    sandwich, row = Sandwich.of(np.linalg.pinv(design).T), np.array([0.0, 1])
+    profile = np.array([[variances[0], variances[1] - variances[0]]])
+    variance = (profile * sandwich.on_design(np.ones((1, 1)), row[None])).sum() * (1 / 30 + 1 / 8)
+    t = (second.mean() - first.mean()) / np.sqrt(variance)
+    p_value = 2 * stats.t.sf(abs(t), 36 * sandwich.df_share(profile, row)[0])
+    assert (t, p_value) == pytest.approx(tuple(stats.ttest_ind(second, first, equal_var=False)))
+
+
+def test_the_prevalent_features_do_not_depend_on_the_order_of_the_table():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(rng.uniform(0.5, 3, (600, 1)), (600, 8)).astype(float)
+    order = rng.permutation(600)
+    rows, again = (prevalent_rows(sparse.csr_array(x)) for x in (counts, counts[order]))
+    assert sorted(order[again]) == sorted(rows) and 200 <= len(rows) < 230
+    seen = (counts > 0).sum(axis=1)
+    assert seen[rows].min() >= np.delete(seen, rows).max()
 
 
 @pytest.mark.parametrize("skewness", [0.05, 0.3, 1.0])

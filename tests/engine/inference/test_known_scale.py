@@ -8,11 +8,9 @@ from scipy import stats
 
 from q2_linda import linda
 from tests.engine.support import assert_same_numbers, codes, from_r, rows_of
-from tests.studies import STUDIES
+from tests.studies import load_cohort, needs_real
 
 R = from_r("scales")
-REAL = STUDIES.parent / "real"
-needs_real = pytest.mark.skipif(not REAL.is_dir(), reason="../shared/real is absent")
 INFERENCE = pytest.mark.parametrize("inference", ["published", "calibrated"])
 SCALES = {"load": {"total_load": "load"}, "reference": {"reference_features": ["spike"]}}
 
@@ -223,16 +221,11 @@ def test_one_feature_is_enough(scale, inference):
     assert "few-features" not in codes(result) and result.mode_gaps == {}
 
 
-def real_study(name):
-    table = pd.read_csv(REAL / name / "table.tsv.gz", sep="\t", index_col=0).T
-    return table, pd.read_csv(REAL / name / "metadata.tsv", sep="\t", index_col=0)
-
-
 @needs_real
 @INFERENCE
 def test_the_spikes_of_staemmler_have_their_slopes(inference):
     result = linda(
-        *real_study("load-stammler2016-dilution"),
+        *load_cohort("load-stammler2016-dilution"),
         "log2_dilution + log2_alicyclobacillus",
         reference_features="AF323500XXXX",
         standardize=False,
@@ -245,7 +238,7 @@ def test_the_spikes_of_staemmler_have_their_slopes(inference):
 
 @needs_real
 def test_the_gap_to_the_mode_is_that_of_the_common_genera():
-    table, metadata = real_study("load-vandeputte2017")
+    table, metadata = load_cohort("load-vandeputte2017")
     relative, absolute = (linda(table, metadata, "group", total_load=x) for x in (None, "load"))
     common = table.columns[(table > 0).mean() > 0.9]
     gaps = (

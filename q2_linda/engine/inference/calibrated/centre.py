@@ -12,8 +12,8 @@ _MAX_STEPS = 1000
 _STEP_IN_STANDARD_ERRORS = 1e-11
 # A flat peak has next to no curvature. This bounds what that does to the variance.
 _LEAST_CURVATURE = 0.3
-# A peak half as high as the best gets a sixty-fourth of its weight.
-_RIVAL_POWER = 6
+# A peak half as high as the best gets a thousandth of its weight, and one of 90% a third.
+_RIVAL_POWER = 10
 
 
 class Centre(NamedTuple):

@@ -58,7 +58,9 @@ class Response:
 
         whole = self.loading / (self.loading @ self.loading)
         #: The same, going by the whole response.
-        self.size = self.unexplained(self.log_depth + self._score(by_depth, whole, whole * self.gap))
+        self.size = self.unexplained(
+            self.log_depth + self._score(by_depth, whole, whole * self.gap)
+        )
         self.richness = self._richness(by_depth, noise)
 
     def _score(

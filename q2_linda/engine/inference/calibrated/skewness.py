@@ -44,7 +44,7 @@ class Skewness(NamedTuple):
         df: np.ndarray,
     ) -> ContrastTests:
         """Each tail takes the level at which it is heaviest."""
-        skewness = self.residuals[:, None] * _weight_skewness(weights, self.influences)
+        skewness = self.residuals[:, None] * weight_skewness(weights, self.influences)
         upper, lower = skewness.max(axis=2), -skewness.min(axis=2)
         size = shrink(np.abs(log2fc) / se, np.where(log2fc > 0, upper, lower))
         statistic = np.sign(log2fc) * size
@@ -58,13 +58,13 @@ class Skewness(NamedTuple):
     ) -> JointTests:
         """`squares` are the t² of each feature's most significant `combination` of the rows."""
         r, influences = len(weights), [level @ weights.T for level in self.influences]
-        skewness = (self.residuals * _weight_skewness(combination, influences)).max(axis=1)
+        skewness = (self.residuals * weight_skewness(combination, influences)).max(axis=1)
         statistic = np.square(shrink(np.sqrt(np.maximum(squares, 0)), skewness)) / r
         p_value = np.maximum(special.fdtrc(r, df, statistic), SMALLEST_P)
         return JointTests(statistic, np.full(len(df), r), df, p_value)
 
 
-def _weight_skewness(contrasts: np.ndarray, influences: list[np.ndarray]) -> np.ndarray:
+def weight_skewness(contrasts: np.ndarray, influences: list[np.ndarray]) -> np.ndarray:
     """The (contrasts, levels) sums of cubed weights, when those of the samples have unit length.
 
     A contrast within clusters has no weight on them, and so no skewness.

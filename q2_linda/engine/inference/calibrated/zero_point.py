@@ -16,6 +16,8 @@ from q2_linda.engine.inference.calibrated.stored import Composition
 
 #: Between these z values of the richness, the weight of the mode falls from 1 to 0.
 RICHNESS_Z = (1.5, 3.0)
+#: It also does between these distances, in log2 units, of the mode or its rivals from zero.
+FAR = (2.0, 4.0)
 #: Between these misfits, the weight of the floor's correction falls from 1 to 0.
 MISFIT = (2.0, 4.0)
 # Standard errors that no sample size removes, as shares of the correction that they go with.
@@ -65,14 +67,18 @@ def ramp(value: float, ends: tuple[float, float]) -> float:
 
 def find_zero_point(parts: Composition, evidence: Evidence) -> ZeroPoint:
     spread, explained = _floor_effect(parts, evidence)
-    richness = evidence.richness_z
-    doubt = 1.0 if richness is None else ramp(abs(richness), RICHNESS_Z)
+    richness, span = evidence.richness_z, evidence.span
+    mode = level = _Mode(0.0, 0.0, 0.0)
+    if explained or richness is not None:
+        mode = _mode(evidence.estimates - parts.floor * spread, evidence.variances, parts.loading)
+    doubt = 1.0
+    if richness is not None:
+        # Where some features are lost and others gained, the richness may not differ at all.
+        far = abs(mode.value) + 2 * np.sqrt(mode.rival)
+        doubt = max(ramp(abs(richness), RICHNESS_Z), ramp(far * span, FAR))
     # A wider spread changes the richness too. Where it explains the features, nothing was lost.
     weight = 1 - doubt * (1 - explained)
 
-    mode = level = _Mode(0.0, 0.0, 0.0)
-    if weight > 0 or richness is not None:
-        mode = _mode(evidence.estimates - parts.floor * spread, evidence.variances, parts.loading)
     disagreement = 0.0
     if weight < 1:
         voters = parts.level_loading >= _LEAST_LOADING * parts.level_loading.max()
@@ -84,7 +90,7 @@ def find_zero_point(parts: Composition, evidence: Evidence) -> ZeroPoint:
             # Loss disturbs the levels too. Within the disagreement, prefer the plain shares.
             disagreement = abs(mode.value - level.value)
             moved = min(max(level.value, -disagreement), disagreement)
-            error = _LOSS_ERROR * max(abs(moved), min(disagreement, _LARGEST_DOUBT / evidence.span))
+            error = _LOSS_ERROR * max(abs(moved), min(disagreement, _LARGEST_DOUBT / span))
             level = _Mode(level.value - moved, level.variance + error**2, level.rival)
     bias, variance, rival = weight * np.array(mode) + (1 - weight) * np.array(level)
     variance += rival + (_MODE_ERROR * bias) ** 2

@@ -1,0 +1,200 @@
+"""Calibrated inference from its definition: dense arrays, loops, and sums over every thinning."""
+
+import numpy as np
+from scipy import optimize, stats
+from statsmodels.stats.weightstats import DescrStatsW
+
+
+def ramp(value, low, high):
+    return float(np.clip((value - low) / (high - low), 0, 1))
+
+
+def shrink(t, skewness):
+    if skewness <= 0:
+        return t
+    return min(t, 6 / skewness * ((1 + skewness * t / 2) ** (1 / 3) - 1) + skewness / 6)
+
+
+def mode(estimates, se, loading):
+    """The highest peak by brute force, its sandwich variance, and the variance of its rivals."""
+    weighted = DescrStatsW(estimates / loading, loading / se)
+    deciles = weighted.quantile(np.arange(1, 10) / 10).to_numpy()
+    radius = min(np.quantile(np.abs(estimates - loading * bias) / se, 0.25) for bias in deciles)
+
+    def height(bias, width=1):
+        return np.exp(-(((estimates - loading * bias) / (width * se)) ** 2) / 2).sum()
+
+    width = max(1, 2 * radius)
+    start = max(np.linspace(-6, 6, 1201), key=lambda bias: height(bias, width))
+    bounds = {"bounds": (start - 0.01, start + 0.01), "options": {"xatol": 1e-10}}
+    bias = optimize.minimize_scalar(lambda b: -height(b, width), method="bounded", **bounds).x
+    z = (estimates - loading * bias) / (width * se)
+    weights = np.exp(-(z**2) / 2) * (loading / se) ** 2
+    influence = weights * (estimates / loading - bias)
+    influence /= max(weights @ (1 - z**2), 0.3 * weights.sum())
+
+    places = sorted({bias, *weighted.quantile(np.arange(2, 39) / 40)})
+    heights = [0, *map(height, places), 0]
+    peaks = [x for i, x in enumerate(places) if heights[i + 1] == max(heights[i : i + 3])]
+    own = min(peaks, key=lambda x: abs(x - bias))
+    rival = np.average(
+        [(x != own) * (x - bias) ** 2 for x in peaks], weights=[height(x) ** 10 for x in peaks]
+    )
+    return np.array([bias, max(influence @ influence, 1 / weights.sum()) + rival]), rival
+
+
+class Naive:
+    """`counts` are (samples, features), with at most 200 features."""
+
+    def __init__(self, counts, design):
+        self.design, self.weights = design, np.linalg.pinv(design)
+        self.n, self.df = len(design), len(design) - design.shape[1]
+        self.free = 1 - np.diag(design @ self.weights)
+        self._thin(counts)
+        self._find_response()
+
+    def residuals(self, values):
+        return values - self.design @ self.weights @ values
+
+    def scale(self, values):
+        return (self.residuals(values) ** 2).sum(axis=0) / self.df
+
+    def _thin(self, counts):
+        fitted = self.design @ self.weights @ np.log(counts.sum(axis=1))
+        rates = np.minimum(1, 3 * np.exp(np.quantile(fitted, 0.1) - fitted))
+        self.k = np.arange(counts.max() + 1)
+        self.chance = stats.binom.pmf(self.k, counts[:, :, None], rates[:, None, None])
+        self.depth = np.log2(counts.sum(axis=1) * rates)
+        self.depth -= self.depth.mean()
+        self.seen, self.logs = self.chance @ (self.k > 0), self.chance @ np.log2(2 * self.k + 1)
+        self.prevalence = self.seen.mean(axis=0)
+        self.mean = self.logs.sum(axis=0) / self.seen.sum(axis=0)
+
+    def _of_count(self, gap):
+        """(possible counts, features)"""
+        return (self.k > 0)[:, None] * (np.log2(2 * self.k + 1)[:, None] - self.mean + gap)
+
+    def _slope(self, gap):
+        lost = self.k[:, None] * np.diff(self._of_count(gap), axis=0, prepend=0)
+        return np.log(2) * np.einsum("sfk,kf->f", self.chance, lost) / self.n
+
+    def hidden(self, gap):
+        first, second = (
+            np.einsum("sfk,kf->sf", self.chance, self._of_count(gap) ** power) for power in (1, 2)
+        )
+        return (second - first**2).mean(axis=0)
+
+    def levels(self, size):
+        centred = size[:, None] - size @ self.seen / self.seen.sum(axis=0)
+        return self.logs - self.seen * (self.mean + centred * self.level_loading / self.prevalence)
+
+    def response(self, size):
+        return self.levels(size) + self.gap * (self.seen - np.outer(size, self.seen_slope))
+
+    def _find_response(self):
+        p, spare = self.prevalence, np.maximum(self.seen.sum(axis=0) - 1, 0)
+        self.level_loading = np.maximum(self._slope(0), 1e-9 / self.n)
+        self.seen_slope = self._slope(1) - self._slope(0)
+        noise = (self.levels(self.depth) ** 2).sum(axis=0) / np.maximum(spare, 1)
+        steady = self.level_loading / p / np.maximum(noise, np.median(noise))
+        score = self.levels(self.depth) @ steady / (steady @ self.level_loading)
+        self.level_size = self.residuals(self.depth + score)
+        self.level = self.levels(self.depth + self.residuals(score))
+
+        squares = (self.level**2).sum(axis=0)
+        self.usual = np.median(squares / np.maximum(spare, 1))
+        limit = stats.norm.isf(np.minimum(p, 1 - 0.5 / self.n))
+        above = stats.truncnorm(limit, 40)
+        sd = np.sqrt((squares + 5 * self.usual) / (spare + 5) / above.var())
+        censored = sd * (above.mean() - stats.truncnorm(-40, limit).mean())
+        lowest = np.nanmin(self.logs / np.where(self.seen > 0, self.seen, np.nan), axis=0)
+        self.gap = np.maximum((censored + self.mean) / 2, self.mean - lowest)
+        self.loading = self.level_loading + self.gap * self.seen_slope
+
+        def mean_response(gap, spread):
+            wider = stats.truncnorm(limit / spread, 40).mean() * spread
+            return stats.norm.sf(limit / spread) * (sd * (wider - above.mean()) + gap)
+
+        self.level_floor, self.floor = (
+            (p < 1) * (mean_response(gap, 1 + 1e-5) - mean_response(gap, 1 - 1e-5)) / 2e-5
+            for gap in (0, self.gap)
+        )
+        score = self.response(self.depth) @ self.loading / (self.loading @ self.loading)
+        self.fitted = self.response(self.residuals(self.depth + score))
+        self.fitted -= np.outer(self.depth - self.residuals(self.depth), self.loading)
+
+        slope, seen, swing = self.level_loading, self.seen_slope, p * (1 - p)
+        noise = slope**2 * np.maximum(swing, 0.01) + seen**2 * p * np.maximum(noise, 0.3)
+        excess = slope * (self.seen - np.outer(self.depth, seen)) - seen * self.levels(self.depth)
+        self.richness = excess @ (slope * swing / noise) / ((slope * swing) ** 2 / noise).sum()
+
+        squares = self.residuals(self.level) ** 2 * self.seen / self.free[:, None]
+        weights = p**2 * (squares.mean(axis=0) > 1e-12)
+        relative = squares * p / np.maximum(squares.mean(axis=0), 1e-12)
+        self.variances = (1 + relative @ weights) / (1 + self.seen @ weights)
+
+    def noise(self, on_samples):
+        """The weight of own variances, their inflation, the common one, df, and the log spread."""
+        squares = on_samples**2
+        common = self.design @ self.weights @ self.variances
+        floored = np.maximum(common, 0.1)
+        spreads = (np.log(floored) + self.variances / floored) / 2
+        z = on_samples @ spreads / np.sqrt(self.scale(spreads) * squares.sum())
+        weight = ramp(abs(z), 2, 3)
+        least = max(np.average(common, weights=squares) / self.variances.mean(), 1)
+        own = self.residuals(self.fitted) ** 2 / self.free[:, None] + self.hidden(self.gap)
+        own = self.design @ self.weights @ own
+        ratio = squares @ own / squares.sum() / (self.scale(self.fitted) + self.hidden(self.gap))
+        welch = np.clip((squares @ own) ** 2 / ((squares**2 / self.free) @ own**2), 1, self.df)
+        df = 1 / ((1 - weight) / self.df + weight / welch)
+        return weight, np.maximum(1 + weight * (ratio - 1), least), least, df, on_samples @ spreads
+
+    def _floor_effect(self, estimates, se, log_spread):
+        columns = np.column_stack([self.loading, self.floor * log_spread]) / se[:, None]
+
+        def loss(fit):
+            return 4 * np.log1p((estimates / se - columns @ fit) ** 2 / 4).sum() + (fit[1] - 1) ** 2
+
+        fit = optimize.minimize(loss, [0, 1], tol=1e-10).x
+        misfit = np.median((estimates / se - columns @ fit) ** 2) / stats.chi2.median(1)
+        return max(fit[1], 0) * log_spread, 1 - ramp(misfit, 2, 4)
+
+    def test(self, contrast):
+        """The columns log2fc, se, df and p_value, and the weights that chose the branches."""
+        w = np.asarray(contrast) @ self.weights
+        estimates, span, hidden = w @ self.fitted, 2 / np.abs(w).sum(), self.hidden(self.gap)
+        own, inflation, least, df, log_spread = self.noise(w)
+        se = np.sqrt((self.scale(self.fitted) + hidden) * inflation * (w @ w))
+        spread, explained = self._floor_effect(estimates, se, log_spread)
+        spread, explained = own * explained * spread, own * explained
+
+        z = w @ self.richness / np.sqrt(self.scale(self.richness) * (w @ w) + (0.05 / span) ** 2)
+        whole, rival = mode(estimates - self.floor * spread, se, self.loading)
+        far = (abs(whole[0]) + 2 * np.sqrt(rival)) * span
+        doubt = max(ramp(abs(z), 1.5, 3), ramp(far, 2, 4)) * (1 - explained)
+        p, voters = self.prevalence, self.level_loading >= 0.05 * self.level_loading.max()
+        scale = p * (self.scale(self.level) * self.df + 5 * self.usual) / (p * self.df + 5)
+        level, _ = mode(
+            (w @ self.level - self.level_floor * spread)[voters],
+            np.sqrt((scale + self.hidden(0)) * least * (w @ w))[voters],
+            self.level_loading[voters],
+        )
+        apart = abs(whole[0] - level[0])
+        moved = np.clip(level[0], -apart, apart)
+        level += [-moved, (max(abs(moved), min(apart, 1 / span)) / 4) ** 2]
+        bias, of_bias = (1 - doubt) * whole + doubt * level
+
+        log2fc = estimates - self.loading * bias - self.floor * spread
+        scale = (1 - doubt) * self.scale(self.fitted) + hidden
+        scale += doubt * self.scale(self.response(self.level_size))
+        variance = scale * inflation * (w @ w) + self.loading**2 * (of_bias + bias**2 / 100)
+        variance += (0.3 * self.floor * spread) ** 2
+        variance += (log2fc * np.clip(-2 * np.sign(log2fc) * estimates * span - 1, 0, 1)) ** 2
+        t = log2fc / np.sqrt(variance)
+        t = list(map(shrink, np.abs(t), np.sign(t) * self.skewness(w)))
+        columns = np.column_stack([log2fc, np.sqrt(variance), df, 2 * stats.t.sf(t, df)])
+        return columns, {"own": own, "explained": explained, "doubt": doubt}
+
+    def skewness(self, on_samples):
+        both = stats.skew(on_samples) * stats.skew(self.residuals(self.fitted))
+        return both * np.sqrt(self.n - 1) / (self.n - 2)
