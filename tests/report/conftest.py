@@ -17,6 +17,22 @@ _QUIET = [
     "--disable-component-update",
     "--disable-sync",
 ]
+# As in view.qiime2.org, the files under /_/ exist only for requests that reach the worker.
+_WORKER = """
+addEventListener("install", (event) => event.waitUntil(skipWaiting()));
+addEventListener("activate", (event) => event.waitUntil(clients.claim()));
+addEventListener("fetch", (event) => {
+  const { pathname } = new URL(event.request.url);
+  if (!pathname.startsWith("/_/")) return;
+  event.respondWith(fetch(pathname.slice(2)).then(async (file) => new Response(await file.blob())));
+});
+"""
+_FRAME = """<!doctype html><link rel="icon" href="data:,"><body style="margin: 0">
+<iframe style="width: 90vw; height: 90vh"></iframe>"""
+_START_WORKER = """() => new Promise((started) => {
+    navigator.serviceWorker.oncontrollerchange = () => started();
+    navigator.serviceWorker.register("worker.js");
+})"""
 
 
 @pytest.fixture(scope="session")
@@ -34,13 +50,15 @@ def _report(name):
     return written
 
 
-sites, hostile, crowded, nothing_changed = map(
-    _report, ("sites", "hostile", "crowded", "nothing_changed")
+sites, hostile, crowded, nothing_changed, checked = map(
+    _report, ("sites", "hostile", "crowded", "nothing_changed", "checked")
 )
 
 
 @pytest.fixture(scope="session")
 def server(reports):
+    (reports / "frame.html").write_text(_FRAME)
+    (reports / "worker.js").write_text(_WORKER)
     handler = partial(SimpleHTTPRequestHandler, directory=reports)
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as httpd:
         threading.Thread(target=httpd.serve_forever, daemon=True).start()
@@ -69,13 +87,14 @@ def faults():
 
 @pytest.fixture
 def visit(chromium, reports, server, faults):
-    """Open a report from its file, or over HTTP in a frame as view.qiime2.org does."""
+    """Open a report from its file, or in a frame: over HTTP, or from a service "worker"."""
     context = chromium.new_context(viewport={"width": 1280, "height": 900})
     context.set_default_timeout(20_000)
 
-    def open_report(folder, framed=False, width=1280):
-        base = f"{server}/{folder.name}/" if framed else f"{folder.as_uri()}/"
-        address = f"{server}/frame-{folder.name}.html" if framed else f"{base}index.html"
+    def open_report(folder, framed=False, width=1280, height=900):
+        path = f"{'_/' if framed == 'worker' else ''}{folder.name}/"
+        base = f"{server}/{path}" if framed else f"{folder.as_uri()}/"
+        address = f"{server}/frame.html" if framed else f"{base}index.html"
 
         def inside(url):
             return url.startswith((base, address, "data:", "blob:"))
@@ -85,16 +104,16 @@ def visit(chromium, reports, server, faults):
             route.abort()
 
         page = context.new_page()
-        page.set_viewport_size({"width": width, "height": 900})
+        page.set_viewport_size({"width": width, "height": height})
         page.on("console", lambda m: m.type in ("error", "warning") and faults.append(m.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.route(lambda url: not inside(url), refuse)
-        (reports / f"frame-{folder.name}.html").write_text(
-            '<!doctype html><link rel="icon" href="data:,"><body style="margin: 0">'
-            f'<iframe src="{folder.name}/index.html" style="width: 90vw; height: 90vh"></iframe>'
-        )
         page.goto(address)
+        if framed == "worker":
+            page.evaluate(_START_WORKER)
         frame = page.frames[-1]
+        if framed:
+            frame.goto(f"{base}index.html")
         frame.wait_for_selector("#chosen[aria-busy=false]")
         return frame
 

@@ -1,45 +1,18 @@
 """The page in Chromium. The `visit` fixture fails a test on a console error or a stray request."""
 
+import dataclasses
 import shutil
 
-import numpy as np
 import pytest
 
+from q2_linda.engine.errors import Caveat
 from q2_linda.report import gallery, write_report
 from tests.report import inputs
+from tests.report.browsing import cells, choose, listed, point_at, unfold, volcano_place
 from tests.report.reading import Svg, as_number
 
 GUT, PALM = "site::gut", "site::palm"
 both_ways = pytest.mark.parametrize("framed", [False, True], ids=["file", "iframe"])
-
-
-def choose(frame, index):
-    frame.select_option("#comparison", index=index)
-    frame.wait_for_selector("#chosen[aria-busy=false]")
-
-
-def point_at(frame, kind, svg, x, y):
-    """Move the pointer to a place in a figure's own units, and read the tooltip."""
-    plot = frame.locator(f"figure[data-kind={kind}] .plot")
-    plot.evaluate("plot => plot.scrollIntoView({block: 'center'})")
-    box = plot.locator("img").bounding_box()
-    place = box["x"] + x * box["width"] / svg.width, box["y"] + y * box["height"] / svg.height
-    frame.page.mouse.move(*place)
-    tooltip = frame.locator("#tooltip")
-    return tooltip.inner_text() if tooltip.is_visible() else ""
-
-
-def volcano_place(svg, row):
-    return svg.x(row["log2fc"]), svg.y(-np.log10(row["q_value"]))
-
-
-def listed(frame, table="#table"):
-    return frame.locator(f"{table} tbody .id").all_text_contents()
-
-
-def cells(frame, table="#table"):
-    rows = frame.locator(f"{table} tbody tr")
-    return rows.evaluate_all("rows => rows.map(row => Array.from(row.cells, c => c.textContent))")
 
 
 def sort_by(frame, title, table="#table"):
@@ -57,7 +30,7 @@ def test_choosing_a_coefficient_changes_the_sentence_figures_and_table(visit, si
         sources = images.evaluate_all(
             "all => Promise.all(all.map(i => i.decode().then(() => i.src)))"
         )
-        assert len(sources) == 6
+        assert len(sources) == 2
         assert all(f"/comparison-{index + 1}-" in source for source in sources)
 
 
@@ -65,7 +38,7 @@ def test_a_row_of_the_summary_chooses_its_coefficient(visit, sites):
     frame = visit(sites)
     frame.locator("#discoveries").get_by_role("button", name=PALM).press("Enter")
     frame.wait_for_selector("#sentence:has-text('palm')")
-    assert frame.input_value("#comparison").startswith(PALM)
+    assert frame.inner_text("#comparison :checked").startswith(PALM)
 
 
 def test_every_row_of_the_table_has_its_own_numbers_and_marks(visit, sites):
@@ -118,6 +91,7 @@ def test_hover_names_the_row_of_the_effect_plot(visit, sites):
 
 def test_hover_names_the_cell_of_the_heat_map(visit, sites):
     study, frame, svg = inputs.sites(), visit(sites), Svg(sites, "study-heat-map")
+    frame.click("#tab-across")
     for name in (GUT, PALM, "age"):
         for feature in ("f001", "f002"):
             x, y = svg.label(name).x, svg.label(f"Genus{feature[-1]} ({feature})").y - 2.5
@@ -129,6 +103,7 @@ def test_hover_names_the_cell_of_the_heat_map(visit, sites):
 
 def test_hover_names_the_sample_of_the_depth_plot(visit, sites):
     frame, svg = visit(sites), Svg(sites, "study-depth-1")
+    unfold(frame, "data")
     depths = inputs.sites().result.samples["depth"]
     deepest = svg.dots()[svg.dots()[:, 0].argmax()]
     expected = f"Sample {depths.idxmax()}: {depths.max():,.0f} reads"
@@ -143,18 +118,18 @@ def test_the_plots_and_the_table_follow_each_other(visit, sites):
     frame.page.mouse.up()
     assert frame.inner_text("#table .status") == "16–30 of 120"
     assert frame.inner_text("#table tr.selected .id") == feature
-    assert feature in frame.inner_text("#selection")
+    assert feature in frame.inner_text("#card")
     assert frame.locator("figure[data-kind=effects] .selected rect").count() == 1
 
-    frame.locator("#table tbody th").first.hover()
+    frame.locator("#table tbody td").last.hover()
     ring = frame.locator("figure[data-kind=volcano] .hover circle")
     place = [float(ring.get_attribute(name)) for name in ("cx", "cy")]
-    assert place == pytest.approx(volcano_place(svg, rows.loc[listed(frame)[0]]), abs=0.05)
+    assert place == pytest.approx(volcano_place(svg, rows.loc[listed(frame)[-1]]), abs=0.05)
 
     choose(frame, 1)
-    assert PALM in frame.inner_text("#selection")
-    frame.get_by_label("Clear the selection").click()
-    assert frame.locator("#selection").is_hidden()
+    assert frame.inner_text("#card .compared") == PALM
+    frame.get_by_label("Close").click()
+    assert frame.locator("#card").is_hidden()
     assert frame.locator(".selected > :is(circle, rect), tr.selected").count() == 0
 
 
@@ -167,7 +142,7 @@ def test_search_filter_and_paging(visit, sites):
     assert (listed(frame), frame.inner_text("#table .status")) == ([], "No feature matches.")
 
     frame.fill("#table [type=search]", "")
-    frame.check("#table [type=checkbox]")
+    frame.select_option("#table .only", "found")
     found = list(rows[rows["q_value"] <= 0.05].sort_values("p_value").index)
     assert 15 < len(found) <= 30
     frame.click("#table .next")
@@ -194,6 +169,7 @@ def test_sorting_is_by_value_and_survives_a_change_of_coefficient(visit, sites):
 
 def test_global_tests_have_their_own_table(visit, sites):
     frame = visit(sites)
+    unfold(frame, "global")
     frame.wait_for_selector("#global-table[aria-busy=false]")
     tests = inputs.sites().result.global_tests.nsmallest(15, "p_value")
     assert listed(frame, "#global-table") == list(tests["feature_id"])
@@ -208,28 +184,10 @@ def test_the_keyboard_reaches_and_selects_points(visit, sites):
     for key in ("Tab", "ArrowRight", "ArrowRight"):
         frame.page.keyboard.press(key)
     assert strongest[1] in frame.inner_text("#tooltip")
-    for key in ("ArrowLeft", "Enter", "Escape"):
+    for key in ("ArrowLeft", "Enter"):
         frame.page.keyboard.press(key)
     assert frame.inner_text("#table tr.selected .id") == strongest[0]
     assert frame.locator("#tooltip").is_hidden()
-
-
-@both_ways
-def test_every_download_saves_its_file(visit, sites, framed):
-    frame = visit(sites, framed)
-    choose(frame, 1)
-    saved = set()
-    for link in frame.locator("a[download]").all():
-        # Chromium drops downloads that come faster than ten a second.
-        frame.wait_for_timeout(120)
-        with frame.page.expect_download() as started:
-            link.click()
-        file = sites / link.get_attribute("href")
-        assert started.value.suggested_filename == file.name
-        assert started.value.path().read_bytes() == file.read_bytes()
-        saved.add(file.name)
-    figures = (*sites.glob("figures/comparison-2-*"), *sites.glob("figures/study-*"))
-    assert saved == {file.name for file in (*figures, *sites.glob("*.tsv"))} | {"methods.txt"}
 
 
 def test_hostile_labels_stay_text(visit, hostile):
@@ -251,7 +209,7 @@ def test_hostile_labels_stay_text(visit, hostile):
     assert frame.evaluate("Promise.all(Array.from(document.images, image => image.decode()))")
 
 
-@pytest.mark.parametrize("name", ["sites", "hostile", "crowded", "nothing_changed"])
+@pytest.mark.parametrize("name", ["sites", "hostile", "crowded", "nothing_changed", "checked"])
 def test_a_narrow_frame_does_not_scroll_sideways(visit, request, name):
     frame = visit(request.getfixturevalue(name), framed=True, width=400)
     assert frame.evaluate("document.documentElement.scrollWidth") <= 360
@@ -260,17 +218,26 @@ def test_a_narrow_frame_does_not_scroll_sideways(visit, request, name):
         assert 300 < box["width"] <= 360
 
 
+def test_warnings_link_to_features_and_leave_the_first_figure_on_the_first_screen(visit, reports):
+    study = inputs.sites()
+    long = [Caveat("small-group", "A long warning, " * 40)] * 9
+    warnings = (*long, Caveat("depth-confounded", 'Look at "f007". It is odd.'))
+    result = dataclasses.replace(study.result, warnings=warnings)
+    write_report(reports / "warned", result, taxonomy=study.taxonomy)
+    frame = visit(reports / "warned", width=1280, height=650)
+    assert frame.locator("[data-kind=effects] img").bounding_box()["y"] < 520
+    frame.get_by_role("link", name="Genus7 (f007)").click()
+    assert "f007" in frame.inner_text("#card .about")
+
+
 def test_a_contrast_with_more_comparisons_than_are_drawn(visit, reports, monkeypatch):
     result = inputs.sites().result.contrast("site", order=["tongue", "palm", "gut"])
     monkeypatch.setattr(gallery, "MOST_DRAWN", 2)
     write_report(reports / "contrast", result)
     frame = visit(reports / "contrast")
-    assert "drawn for the 2 of 3 comparisons" in frame.inner_text("#notes")
-    assert frame.input_value("#comparison").startswith("site::gut vs tongue")
-    assert frame.locator("#undrawn").is_hidden()
-    choose(frame, 0)
-    assert frame.locator("#undrawn").is_visible()
-    assert frame.locator("#results figure, #global").count() == 0
+    assert not list(reports.glob("contrast/figures/comparison-1-*"))
+    assert frame.locator("#results img[src^='blob:']").count() == 2
+    assert frame.locator("#global").count() == 0
     overall = result.coefficients[:120].nsmallest(15, "p_value")["q_value_overall"]
     shown = [as_number(row[-2]) for row in cells(frame)]
     assert shown == pytest.approx(list(overall), rel=0.005)

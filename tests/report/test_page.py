@@ -1,6 +1,7 @@
 """What `write_report` takes, writes and refuses."""
 
 import dataclasses
+import html
 import re
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import pytest
 from q2_linda import LindaError
 from q2_linda.engine.errors import Caveat
 from q2_linda.report import write_report
+from q2_linda.storage import load
 from tests.report import inputs
 from tests.report.reading import Svg, page_text, read_tsv
 from tests.report.test_figures import assert_text_is_legible
@@ -45,6 +47,59 @@ def test_notes_are_not_counted_as_warnings(tmp_path):
     warnings, notes = source.split('id="warnings"')[1].split('id="notes"')
     assert "1 warning<" in warnings and "This is odd." in warnings
     assert "This was done." in notes and "This was done." not in warnings
+
+
+def warned(folder, study, *caveats):
+    write_report(folder, dataclasses.replace(study.result, warnings=caveats), **study.extras)
+    return page_text(folder)
+
+
+def test_warnings_come_by_importance_and_name_features_by_taxon(tmp_path):
+    text = warned(
+        tmp_path,
+        inputs.nothing_changed(),
+        Caveat("many-singular-fits", "Least."),
+        Caveat("never-heard-of", 'See "f003" in "St. Louis". Then stop.'),
+        Caveat("log-like-values", "Most."),
+    )
+    assert '3 warnings Most. See Genus3 (f003) in "St. Louis". Then stop. Least.' in text
+    assert '"St. Louis".</span></summary>' in html.unescape((tmp_path / "index.html").read_text())
+
+
+def test_a_sample_is_not_taken_for_the_feature_of_the_same_name(tmp_path):
+    table, metadata, taxonomy = inputs.simulate(levels=("a", "b"))
+    table.index = metadata.index = table.columns[: len(table)]
+    text = warned(tmp_path, inputs.fit(table, metadata, taxonomy), Caveat("odd", 'Drop "f003".'))
+    assert 'Drop "f003".' in text
+
+
+def test_a_warning_that_verdicts_cover_leaves_the_page_of_a_checked_result(tmp_path):
+    caveat = Caveat("direction-from-zeros", "Do not report them.")
+    assert caveat.message not in warned(tmp_path, inputs.checked(), caveat)
+    assert caveat.message in warned(tmp_path, inputs.nothing_changed(), caveat)
+
+
+def test_the_page_says_which_calibrated_procedure_made_a_result(tmp_path):
+    write_report(tmp_path, inputs.sites("site", inference="calibrated").result)
+    assert "calibrated (procedure 2)" in page_text(tmp_path)
+    assert "Fit again" not in page_text(tmp_path)
+    write_report(tmp_path, load(Path(__file__).parents[1] / "fixtures/format-1/calibrated"))
+    assert "calibrated (procedure 1)" in page_text(tmp_path)
+    assert "first calibrated procedure, which can be badly wrong" in page_text(tmp_path)
+
+
+def test_corrected_abundances_and_presence_are_among_the_downloads(checked):
+    study = inputs.checked()
+    written = read_tsv(checked / "corrected-abundances.tsv", index_col="sample_id")
+    expected = study.result.corrected_abundances(study.table, study.metadata)
+    assert (list(written), list(written.index)) == (list(expected), list(expected.index))
+    assert written.to_numpy() == pytest.approx(expected.to_numpy(), abs=1e-6)
+    assert "never use them to train a classifier" in page_text(checked)
+    presence, results = (read_tsv(checked / f"{name}.tsv") for name in ("presence", "results"))
+    for column in ("feature_id", "coefficient", "q_value"):
+        assert list(presence[column]) == list(study.result.presence[column])
+    for column in ("support", "doubts"):
+        assert list(results[column]) == list(study.result.coefficients[column])
 
 
 def test_the_full_results_are_exact(sites):
@@ -80,7 +135,7 @@ def test_spreadsheets_get_text_as_text_and_numbers_as_numbers(hostile):
 
 def test_file_names_hold_no_labels_and_links_are_relative(hostile):
     for file in contents(hostile):
-        assert re.fullmatch(r"[a-z0-9./-]+", file.as_posix()) and "site" not in file.name
+        assert re.fullmatch(r"[a-z0-9._/-]+", file.as_posix()) and "site" not in file.name
     source = (hostile / "index.html").read_text(encoding="utf-8")
     for link in re.findall(r'(?:href|src)="(?!data:,)([^"#][^"]*)"', source):
         assert Path(link) in contents(hostile)
