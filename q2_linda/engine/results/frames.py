@@ -15,12 +15,14 @@ from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.tester import JointTests, Tester
 from q2_linda.engine.options import Options
+from q2_linda.engine.progress import step
 from q2_linda.engine.results.scale import Scale
 from q2_linda.engine.study.prepare import Study
 
 CARRIED_SIZE = "log2_size"
 
 
+@step("testing")
 def coefficient_table(
     tester: Tester,
     feature_ids: pd.Index,
@@ -50,6 +52,7 @@ def coefficient_table(
     return with_rank(pd.DataFrame(table), options), tuple(completed)
 
 
+@step("testing")
 def joint_table(
     tester: Tester, feature_ids: pd.Index, hypotheses: Mapping[str, np.ndarray], options: Options
 ) -> pd.DataFrame:
