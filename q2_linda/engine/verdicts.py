@@ -81,13 +81,15 @@ def methods_sentences(result: Any) -> list[str]:
         f"without its most influential {'subject or ' if random else ''}sample",
     ]
     codes = {caveat.code for caveat in result.warnings}
-    depth = "" if NO_DEPTH in codes else ", adjusted for log sequencing depth"
+    measured = result.preparation.scale in ("load", "reference")
+    size = "reads per unit of abundance" if measured else "sequencing depth"
+    depth = "" if NO_DEPTH in codes else f", adjusted for log {size}"
     depth += " after evening it out by thinning in expectation" if THINNED in codes else ""
     clusters = ", corrected by cluster-robust design effects for the random terms" if random else ""
     return [
         f"A discovery was called solid if it held {', '.join(kept[:-1])} and {kept[-1]}, and if "
-        "its direction agreed with the feature's relative abundance and detection; otherwise it "
-        "was called fragile.",
+        "its direction agreed with the feature's uncorrected abundance and its detection; "
+        "otherwise it was called fragile.",
         "Presence was tested by bias-reduced logistic regression (Firth 1993) of detection on the "
         f"same fixed effects{depth}, with penalized likelihood-ratio tests{clusters}.",
     ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,13 +13,13 @@ from q2_linda.engine import verdicts
 from q2_linda.engine.blocks import single_threaded_blas
 from q2_linda.engine.diagnostics.support.claims import Claims
 from q2_linda.engine.diagnostics.support.doubts import find_doubts
-from q2_linda.engine.errors import Caveat, join_words, listing, quote
+from q2_linda.engine.errors import Caveat, LindaError, join_words, listing, quote
 from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.presence.significance import presence_tests
 from q2_linda.engine.progress import step
 from q2_linda.engine.results.frames import with_rank
 from q2_linda.engine.results.ranks import combine
-from q2_linda.engine.results.restore import restore_study
+from q2_linda.engine.results.restore import prepare_again, restore_study
 from q2_linda.engine.results.result import LindaResult
 from q2_linda.engine.study.prepare import Study
 
@@ -29,7 +30,8 @@ def checked(result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: A
     with single_threaded_blas(), step("checking discoveries"):
         study = restore_study(result, table, metadata, taxonomy)
         claims = _claims(result, study)
-        doubts = find_doubts(study, claims, result.preparation.zero_handling).T.ravel()
+        calibrated = _for_calibration(result, study, table, metadata, taxonomy)
+        doubts = find_doubts(study, claims, result.preparation.zero_handling, calibrated).T.ravel()
         presence, caveats = _presence(result, study, claims)
     support = np.array([verdicts.FRAGILE, verdicts.SOLID], dtype=object)[(doubts == "") * 1]
     columns = dict(zip(verdicts.COLUMNS, (support, doubts, claims.margin.T.ravel())))
@@ -45,6 +47,21 @@ def checked(result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: A
     )
 
 
+def _for_calibration(
+    result: LindaResult, study: Study, table: Any, metadata: pd.DataFrame, taxonomy: Any
+) -> Study | None:
+    if result.options.inference == "calibrated":
+        return None
+    options = replace(result.options, inference="calibrated")
+    if study.has_depth and not study.counts:
+        # Estimated reads are rounded for it. If that costs the model a group, shares must do.
+        with suppress(LindaError):
+            rounded = prepare_again(result, table, metadata, taxonomy, options)
+            if rounded.model.design.names == result.design.names:
+                return rounded
+    return replace(study, options=options)
+
+
 def _claims(result: LindaResult, study: Study) -> Claims:
     def column(name: str) -> np.ndarray:
         return result.coefficients[name].to_numpy().reshape(len(result.comparisons), -1).T
@@ -52,8 +69,12 @@ def _claims(result: LindaResult, study: Study) -> Claims:
     features = study.filtered.features
     return Claims(
         result.comparisons,
+        result.tested_features,
         features.ids[features.kept].get_indexer(result.tested_features),
-        *map(column, ("log2fc", "statistic", "df", "p_value")),
+        log2fc=column("log2fc"),
+        statistic=column("statistic"),
+        df=column("df"),
+        p_value=column("p_value"),
         margin=np.maximum(np.maximum(column("ci_lower"), -column("ci_upper")), 0),
     )
 
@@ -81,9 +102,10 @@ def _presence(
         )
         caveats.append(Caveat(verdicts.NO_DEPTH, message))
     if thinned.any():
+        what = "depth" if study.measurement is None else "detection limit on the measured scale"
         message = (
-            f"Depth differs along {join_words(map(quote, names[thinned]), 5)}, so the tests of "
-            "presence there used the chance that each feature would still be seen at equal depth."
+            f"The {what} differs along {join_words(map(quote, names[thinned]), 5)}, so the tests "
+            "of presence there used the chance of seeing each feature had it been equal."
         )
         caveats.append(Caveat(verdicts.THINNED, message))
     if not ok.all():

@@ -7,11 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.data.filtering import Sizes
 from q2_linda.engine.errors import LindaError, join_words, listing, quote
+from q2_linda.engine.inference.procedures import procedure
+from q2_linda.engine.options import Options
 from q2_linda.engine.results.frames import CARRIED_SIZE
 from q2_linda.engine.results.result import LindaResult
 from q2_linda.engine.study.prepare import Carried, Study, read_inputs
+
+# So many features are fitted again. Each log ratio depends on the whole table.
+_REFITTED = 9
 
 
 def restore_study(
@@ -22,15 +28,22 @@ def restore_study(
     Its samples and features are in the order of `table`, which need not be that of the result,
     and it may hold features whose fit then failed. Match both by ID.
     """
-    inputs = read_inputs(table, metadata, result.design.formula, result.options, taxonomy)
-    study = inputs.study(result.options.rank, _carried(result, inputs.source.table.sample_ids))
-    if difference := _difference(result, study):
+    study = prepare_again(result, table, metadata, taxonomy, result.options)
+    if difference := _difference(result, study) or _other_values(result, study):
         raise LindaError(
             "The table or the metadata is not the one that these results were fitted to: "
             f"{difference}. Its abundances would not show the same effects. Give the original "
             "table and metadata."
         )
     return study
+
+
+def prepare_again(
+    result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: Any, options: Options
+) -> Study:
+    """A result's study under `options`, unverified."""
+    inputs = read_inputs(table, metadata, result.design.formula, options, taxonomy)
+    return inputs.study(options.rank, _carried(result, inputs.source.table.sample_ids))
 
 
 def _carried(result: LindaResult, ids: pd.Index) -> Carried | None:
@@ -67,4 +80,30 @@ def _difference(result: LindaResult, study: Study) -> str:
     if study.metadata_digest() != result.preparation.metadata_digest:
         columns = join_words(map(quote, study.columns), conjunction="or")
         return f"the metadata has other values in {columns}"
+    return ""
+
+
+def _other_values(result: LindaResult, study: Study) -> str:
+    """Totals cannot tell two tables of proportions apart, nor two that were rarefied alike."""
+    features, tested = study.filtered.features, result.tested_features
+    rows = features.ids[features.kept].get_indexer(tested)
+    prevalence = study.filtered.prevalence[features.kept[rows]]
+    same = np.isclose(result.features["prevalence"][tested], prevalence, rtol=1e-9, atol=0)
+    if not same.all():
+        return f"the table has {listing(tested[~same], 3)} in another number of samples"
+    # Only the published estimates are the same in every release.
+    if result.options.inference != "published":
+        return ""
+    table = procedure("published").log_ratios(study, result.preparation.zero_handling)
+    chosen = np.unique(np.linspace(0, len(rows) - 1, _REFITTED).astype(int))
+    fitted = study.model.fit(ClrTable.from_dense(table.dense(rows[chosen])))
+    chosen = chosen[fitted.failures == ""]
+    gaps = np.abs(fitted.fit.estimates - result.fit.estimates[chosen])[:, 1:]
+    se = np.sqrt(fitted.fit.variance(np.eye(len(result.design.coefficients))[1:]))
+    moved = (gaps > 0.01 * se).any(axis=1)
+    if 2 * moved.sum() > len(moved):
+        return (
+            f"the table gives other estimates for {listing(tested[chosen[moved]], 3)}, as if its "
+            "samples had been relabelled"
+        )
     return ""

@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from q2_linda.engine.diagnostics.support.claims import Claims
+from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.procedures import procedure
+from q2_linda.engine.limits import MIN_FEATURES
 from q2_linda.engine.study.prepare import Study
+from q2_linda.engine.study.zeros import zero_rule
+
+#: Calibrated inference must reach this q-value, or this many times the row's own if that is more,
+#: so that a verdict means the same at any alpha.
+CALIBRATED_Q, SLACK = 0.1, 2
 
 
-def calibrated_p_values(study: Study, claims: Claims, rule: str) -> tuple[np.ndarray, np.ndarray]:
-    """(features, comparisons) p-values, and whether each effect has the sign that is claimed."""
-    method = procedure("calibrated")
-    study = replace(study, options=replace(study.options, inference="calibrated"))
-    fitted, _ = method.fit(study, "pseudocount" if study.counts else rule)
+def lost_when_calibrated(study: Study, claims: Claims) -> np.ndarray:
+    """(features, comparisons). `study` is the result's, as calibrated inference prepares it."""
+    method, features = procedure("calibrated"), study.filtered.features
+    fitted, _ = method.fit(study, zero_rule(study, np.ones(1))[0])
+    ids = features.ids[features.kept][fitted.failures == ""]
+    if len(ids) < (MIN_FEATURES if features.need_a_mode else 1):
+        return np.ones(claims.margin.shape, dtype=bool)
     tests = method.tester(fitted.fit).contrast_tests(claims.weights)
-    p_values, effects = np.ones((2, len(fitted.failures), len(claims.comparisons)))
-    p_values[fitted.failures == ""], effects[fitted.failures == ""] = tests.p_value, tests.log2fc
-    return p_values[claims.rows], effects[claims.rows] * claims.log2fc > 0
+    rows = ids.get_indexer(claims.ids)
+    allowed = np.maximum(CALIBRATED_Q, SLACK * _q_values(claims.p_value))
+    found = (_q_values(tests.p_value)[rows] <= allowed) & (tests.p_value[rows] <= CALIBRATED_Q)
+    return ~(found & (tests.log2fc[rows] * claims.log2fc > 0) & (rows >= 0)[:, None])
+
+
+def _q_values(p_values: np.ndarray) -> np.ndarray:
+    return np.column_stack([adjust(column, "BH") for column in p_values.T])

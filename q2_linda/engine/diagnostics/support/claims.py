@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from q2_linda.engine.design.comparisons import Comparison
 
 
 class Claims(NamedTuple):
     comparisons: tuple[Comparison, ...]
+    ids: pd.Index
     rows: np.ndarray  # of the tested features in the study's filtered table
     # The rest are (features, comparisons).
     log2fc: np.ndarray

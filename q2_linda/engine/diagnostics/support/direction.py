@@ -6,11 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from q2_linda.engine.blocks import reduce_rows
+from q2_linda.engine.data.table import with_data
 from q2_linda.engine.design.membership import compared_groups
 from q2_linda.engine.diagnostics.support.claims import Claims
 from q2_linda.engine.diagnostics.support.linear import LinearModel
 from q2_linda.engine.diagnostics.support.sensitivity import for_claimed
+from q2_linda.engine.inference.presence.depth import detections, sample_sizes, thinnings
 from q2_linda.engine.study.prepare import Study
+
+_NEARLY_ALWAYS = 0.9
 
 
 class Plain(NamedTuple):
@@ -21,24 +26,40 @@ class Plain(NamedTuple):
 
 
 def plain_statistics(study: Study, linear: LinearModel, claims: Claims) -> Plain:
-    table = study.filtered
-    reads, depths = table.uncapped, table.input_depths[table.samples.kept]
+    """On a measured scale, shares are of that scale, and detection is at an equal limit on it."""
+    reads, sizes = study.filtered.uncapped, sample_sizes(study)
     plain = Plain(*np.zeros((2, *claims.margin.shape)))
     lengths = np.sqrt(np.square(linear.whitened_influence).sum(axis=0))
+    evenings: list[tuple[np.ndarray | None, np.ndarray]] = [(None, np.arange(len(lengths)))]
+    if study.measurement is not None:
+        evenings = thinnings(study, claims.weights)
+
+    def statistics(responses: np.ndarray, features: np.ndarray) -> np.ndarray:
+        noise = np.square(linear.residuals(responses)).sum(axis=0) / linear.residual_df
+        se = np.outer(np.sqrt(np.maximum(noise, 1e-12)), lengths)
+        return np.sign(claims.log2fc[features]) * np.round(responses @ linear.influence / se, 6)
 
     def fill(features: np.ndarray) -> None:
-        shares = reads[claims.rows[features]].toarray() / depths
-        seen = shares > 0
-        logs = np.log(shares, out=np.zeros_like(shares), where=seen)
-        typical = np.exp(logs.sum(axis=1) / seen.sum(axis=1))[:, None]
-        for statistics, responses in zip(plain, (shares / (shares + typical), seen * 1.0)):
-            noise = np.square(linear.residuals(responses)).sum(axis=0) / linear.residual_df
-            se = np.outer(np.sqrt(np.maximum(noise, 1e-12)), lengths)
-            estimates = np.round(responses @ linear.influence / se, 6)
-            statistics[features] = np.sign(claims.log2fc[features]) * estimates
+        block = reads[claims.rows[features]]
+        shares = block.data / sizes.take(block.indices)
+        # Like ranks, this keeps one bloom from deciding the direction, but it needs no sorting.
+        seen = np.diff(block.indptr)
+        typical = np.repeat(np.exp(reduce_rows(np.add, np.log(shares), block.indptr) / seen), seen)
+        damped = with_data(block, shares / (shares + typical))
+        plain.share[features] = statistics(damped.toarray(), features)
+        for kept, places in evenings:
+            detected = statistics(detections(block, kept).toarray(), features)
+            plain.detection[features[:, None], places] = detected[:, places]
 
-    for_claimed(fill, claims, len(depths), study.options.threads, "comparing plain shares")
+    for_claimed(fill, claims, len(sizes), study.options.threads, "comparing plain shares")
     return plain
+
+
+def detection_disagrees(study: Study, claims: Claims, plain: Plain) -> np.ndarray:
+    """A stray zero says nothing of a feature that is nearly always seen."""
+    reads = study.filtered.uncapped
+    common = np.diff(reads.indptr)[claims.rows] > _NEARLY_ALWAYS * reads.shape[1]
+    return plain.detection < np.where(common, -2, 0)[:, None]
 
 
 def absent_from_a_group(study: Study, linear: LinearModel, claims: Claims) -> np.ndarray:

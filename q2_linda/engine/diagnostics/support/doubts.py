@@ -4,26 +4,32 @@ from __future__ import annotations
 
 import numpy as np
 
-from q2_linda.engine.diagnostics.support.calibration import calibrated_p_values
+from q2_linda.engine.diagnostics.support.calibration import lost_when_calibrated
 from q2_linda.engine.diagnostics.support.claims import Claims
-from q2_linda.engine.diagnostics.support.direction import absent_from_a_group, plain_statistics
+from q2_linda.engine.diagnostics.support.direction import (
+    absent_from_a_group,
+    detection_disagrees,
+    plain_statistics,
+)
 from q2_linda.engine.diagnostics.support.linear import LinearModel
 from q2_linda.engine.diagnostics.support.sensitivity import with_other_zeros, without_one_unit
-from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.procedures import procedure
 from q2_linda.engine.study.prepare import Study
 from q2_linda.engine.verdicts import DOUBTS, SEPARATOR
 
 _LEVEL = 0.05
-_CALIBRATED_Q = 0.1
 
 
-def find_doubts(study: Study, claims: Claims, rule: str) -> np.ndarray:
-    """The (features, comparisons) cells of `doubts`. `rule` is the result's rule for zeros."""
+def find_doubts(study: Study, claims: Claims, rule: str, calibrated: Study | None) -> np.ndarray:
+    """The (features, comparisons) cells of `doubts`.
+
+    `rule` is the result's rule for zeros. `calibrated` is the study as calibrated inference takes
+    it, or None if the result is calibrated already.
+    """
     claimed = claims.margin > 0
     raised = {"weak": ~claimed}
     if claimed.any():
-        checks = _checks(study, claims, rule)
+        checks = _checks(study, claims, rule, calibrated)
         raised.update({code: failed & claimed for code, failed in checks.items()})
     codes = [code for code in DOUBTS if code in raised]
     numbers = sum(raised[code].astype(int) << bit for bit, code in enumerate(codes))
@@ -34,13 +40,12 @@ def find_doubts(study: Study, claims: Claims, rule: str) -> np.ndarray:
     return np.array(texts, dtype=object)[numbers]
 
 
-def _checks(study: Study, claims: Claims, rule: str) -> dict[str, np.ndarray]:
+def _checks(
+    study: Study, claims: Claims, rule: str, calibrated: Study | None
+) -> dict[str, np.ndarray]:
     options, failed = study.options, {}
-    if options.inference != "calibrated":
-        p_values, same_way = calibrated_p_values(study, claims, rule)
-        allowed = np.maximum(_CALIBRATED_Q, 2 * _q_values(claims.p_value))
-        found = (_q_values(p_values) <= allowed) & (p_values <= _CALIBRATED_Q)
-        failed["calibrated"] = ~(found & same_way)
+    if calibrated is not None:
+        failed["calibrated"] = lost_when_calibrated(calibrated, claims)
     linear = LinearModel(study.model, claims.weights)
     table = procedure(options.inference).log_ratios(study, rule)
     failed["zero-rule"] = with_other_zeros(table, linear, claims, study, rule) > _LEVEL
@@ -48,10 +53,6 @@ def _checks(study: Study, claims: Claims, rule: str) -> dict[str, np.ndarray]:
     failed[unit] = without_one_unit(table, linear, claims, options.threads) > _LEVEL
     plain = plain_statistics(study, linear, claims)
     failed["share-disagrees"] = plain.share < 0
-    failed["detection-disagrees"] = plain.detection < -1
+    failed["detection-disagrees"] = detection_disagrees(study, claims, plain)
     failed["absent-group"] = absent_from_a_group(study, linear, claims)
     return failed
-
-
-def _q_values(p_values: np.ndarray) -> np.ndarray:
-    return np.column_stack([adjust(column, "BH") for column in p_values.T])

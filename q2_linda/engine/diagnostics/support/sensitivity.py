@@ -113,16 +113,18 @@ def _other_tables(study: Study, rule: str, table: ClrTable) -> Iterator[ClrTable
     options = study.options
     if rule == "none":
         return
-    if not study.counts:
+    if rule == "half-minimum":
         for share in SHARES_OF_MINIMUM:
             yield _with_lower_zeros(table, np.log2(0.5 / share), study)
         return
     log_ratios = procedure(options.inference).log_ratios
+    # On a known scale, any other rule would let the sizes themselves pass for effects.
+    added = "pseudocount" if study.log_sizes is None else "evened"
     for pseudocount in PSEUDOCOUNTS:
-        if (rule, options.pseudocount) != ("pseudocount", pseudocount):
+        if (rule, options.pseudocount) != (added, pseudocount):
             changed = replace(study, options=replace(options, pseudocount=pseudocount))
-            yield log_ratios(changed, "pseudocount")
-    if options.inference == "published" and rule != "imputation":
+            yield log_ratios(changed, added)
+    if options.inference == "published" and rule == added == "pseudocount":
         yield log_ratios(study, "imputation")
 
 
@@ -130,7 +132,5 @@ def _with_lower_zeros(table: ClrTable, drop: float, study: Study) -> ClrTable:
     """The table if its zeros were `drop` lower, up to a constant for each feature."""
     values = study.filtered.values
     seen = with_data(values, np.full(values.nnz, drop))
-    offset = table.sample_offset
-    if study.log_sizes is None:
-        offset = offset - sample_totals(seen) / values.shape[0]
+    offset = table.sample_offset - sample_totals(seen) / values.shape[0]
     return replace(table, excess=table.excess + seen, sample_offset=offset)

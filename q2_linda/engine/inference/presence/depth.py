@@ -12,14 +12,45 @@ from scipy import sparse, special
 
 from q2_linda.engine.data.table import with_data
 from q2_linda.engine.fitting.model import Model
+from q2_linda.engine.study.prepare import Study
 
 #: Depth is evened out along terms that it is associated with at this p-value.
 DEPTH_P = 0.05
+# A sum of squares of log depth below this could move no test by half a standard error.
+_NEGLIGIBLE = 1.0
 # One or two failed samples do not decide how much all the others lose.
 _SHALLOW_RANK = 3
 
 
-def kept_shares(model: Model, depths: np.ndarray, columns: np.ndarray) -> np.ndarray | None:
+def sample_sizes(study: Study) -> np.ndarray:
+    """What detection follows: the depth, or on a measured scale the reads per unit of abundance."""
+    kept = study.filtered.samples.kept
+    if study.measurement is None:
+        return study.filtered.input_depths[kept]
+    return np.exp2(study.measurement.sizes.log2[kept])
+
+
+def thinnings(study: Study, weights: np.ndarray) -> list[tuple[np.ndarray | None, np.ndarray]]:
+    """Each thinning, or None, with the places of the comparisons that need it."""
+    model, sizes = study.model, sample_sizes(study)
+    terms = [coefficient.term for coefficient in model.design.coefficients]
+    by_terms: dict[frozenset[str], list[int]] = {}
+    for place, row in enumerate(weights):
+        touched = frozenset(terms[j] for j in np.flatnonzero(np.abs(row) > 1e-12))
+        by_terms.setdefault(touched, []).append(place)
+    found: list[tuple[np.ndarray | None, np.ndarray]] = []
+    plain: list[int] = []
+    for touched, places in by_terms.items():
+        columns = np.flatnonzero([term in touched for term in terms])
+        shares = _kept_shares(model, sizes, columns) if study.has_depth else None
+        if shares is None:
+            plain += places
+        else:
+            found.append((shares, np.array(places)))
+    return [*found, (None, np.array(plain))] if plain else found
+
+
+def _kept_shares(model: Model, depths: np.ndarray, columns: np.ndarray) -> np.ndarray | None:
     """The share of its reads that each sample keeps, so that `columns` of the design no longer
     predict depth. None if they do not to begin with."""
     logs = np.log(depths) - np.log(depths).mean()
@@ -29,7 +60,7 @@ def kept_shares(model: Model, depths: np.ndarray, columns: np.ndarray) -> np.nda
     explained = effects @ np.linalg.solve(back @ back.T, effects)
     n, p = model.basis.shape
     noise = max(np.square(logs - model.basis @ projected).sum() / (n - p), 1e-12)
-    if special.fdtrc(len(effects), n - p, explained / len(effects) / noise) > DEPTH_P:
+    if explained < _NEGLIGIBLE or special.fdtrc(len(effects), n - p, explained / len(effects) / noise) > DEPTH_P:
         return None
     fitted = model.matrix[:, columns] @ effects
     shares = np.exp(np.sort(fitted)[_SHALLOW_RANK - 1] - fitted)

@@ -15,7 +15,7 @@ from q2_linda.engine.design.membership import compared_groups
 from q2_linda.engine.fitting.model import Model
 from q2_linda.engine.fitting.student import CONFIDENCE, t_quantile, two_sided_p
 from q2_linda.engine.inference.presence.clusters import DesignEffect, groupings
-from q2_linda.engine.inference.presence.depth import detections, kept_shares
+from q2_linda.engine.inference.presence.depth import detections, sample_sizes, thinnings
 from q2_linda.engine.inference.presence.information import Information, Layout
 from q2_linda.engine.inference.presence.logistic import fit_logistic, probabilities
 from q2_linda.engine.inference.presence.profile import Profile
@@ -59,14 +59,14 @@ def presence_tests(
     """Test those `rows` of the filtered table. Also tells which comparisons were thinned."""
     model, reads = study.model, study.filtered.uncapped
     weights = np.array([comparison.weights for comparison in comparisons])
-    depths = study.filtered.input_depths[study.filtered.samples.kept] if study.has_depth else None
+    depths = sample_sizes(study) if study.has_depth else None
     influence = weights @ model.to_coefficients @ model.basis.T
     pairs = zip(comparisons, influence)
     compared = np.array([compared_groups(c, model.design, model.values, w) >= 0 for c, w in pairs])
     levels = groupings(model.random, model.basis)
     done = [PresenceTests(*np.zeros((2, 0), dtype=np.intp), *np.zeros((5, 0)))]
     thinned = np.zeros(len(comparisons), dtype=bool)
-    for shares, places in _thinnings(model, depths, weights):
+    for shares, places in thinnings(study, weights):
         testable = _testable(reads, rows, shares, compared[places])
         if not testable.any():
             continue
@@ -80,27 +80,6 @@ def presence_tests(
     tests = PresenceTests(*map(np.concatenate, zip(*done)))
     order = np.lexsort((tests.feature, tests.comparison))
     return PresenceTests(*(column[order] for column in tests)), thinned
-
-
-def _thinnings(
-    model: Model, depths: np.ndarray | None, weights: np.ndarray
-) -> list[tuple[np.ndarray | None, np.ndarray]]:
-    """Each thinning, or None, with the places of the comparisons that need it."""
-    terms = [coefficient.term for coefficient in model.design.coefficients]
-    by_terms: dict[frozenset[str], list[int]] = {}
-    for place, row in enumerate(weights):
-        touched = frozenset(terms[j] for j in np.flatnonzero(np.abs(row) > 1e-12))
-        by_terms.setdefault(touched, []).append(place)
-    thinnings: list[tuple[np.ndarray | None, np.ndarray]] = []
-    plain: list[int] = []
-    for touched, places in by_terms.items():
-        columns = np.flatnonzero([term in touched for term in terms])
-        shares = None if depths is None else kept_shares(model, depths, columns)
-        if shares is None:
-            plain += places
-        else:
-            thinnings.append((shares, np.array(places)))
-    return [*thinnings, (None, np.array(plain))] if plain else thinnings
 
 
 def _testable(

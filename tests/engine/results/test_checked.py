@@ -1,0 +1,189 @@
+"""`LindaResult.check`: what it adds, what it leaves alone, and what it refuses."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from q2_linda import LindaError, linda
+from q2_linda.engine import verdicts
+from tests.engine.support import codes, rows_of, small_study
+from tests.studies import load_study, needs_studies, run_case
+
+ADDED = list(verdicts.COLUMNS)
+MIXED = "group + age + (1 | subject)"
+
+
+def sparse_study(seed=0):
+    table, metadata = small_study(seed)
+    table.loc[metadata["group"] == "b", table.columns[:2]] *= 6
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(rng.binomial(table, 0.15), table.index, table.columns)
+    return table, metadata.assign(load=rng.lognormal(20, 0.5, len(table)))
+
+
+def lineages(table):
+    names = [f"k__B; p__P{i % 6}; c__C{i % 12}; o__O{i % 30}" for i in range(table.shape[1])]
+    return pd.Series(names, table.columns)
+
+
+def assert_well_formed(result, checked):
+    pd.testing.assert_frame_equal(checked.coefficients.drop(columns=ADDED), result.coefficients)
+    for name in ("global_tests", "features", "samples"):
+        pd.testing.assert_frame_equal(getattr(checked, name), getattr(result, name))
+    assert result.presence is None and set(result.warnings) <= set(checked.warnings)
+    rows, presence = checked.coefficients, checked.presence
+    assert rows["support"].equals(rows["doubts"].map(lambda d: "fragile" if d else "solid"))
+    assert set(rows["doubts"].map(verdicts.split_doubts).explode().dropna()) <= set(verdicts.DOUBTS)
+    clear = rows["p_value"] < 0.05
+    assert (rows["scale_margin"] > 0).equals(clear) and (rows["doubts"] == "weak").equals(~clear)
+    nearest = rows[["ci_lower", "ci_upper"]].abs().min(axis=1)
+    assert rows["scale_margin"][clear].equals(nearest[clear])
+    assert tuple(presence.columns.drop("rank", errors="ignore")) == verdicts.PRESENCE_COLUMNS
+    assert np.isfinite(presence.select_dtypes("number")).all(axis=None)
+    assert presence["log2_odds_ratio"].between(presence["ci_lower"], presence["ci_upper"]).all()
+
+
+@pytest.mark.parametrize("inference", ["published", "calibrated"])
+@pytest.mark.parametrize(
+    "formula, options",
+    [
+        ("group * sex + age", {}),
+        (MIXED, {"zero_handling": "imputation"}),
+        ("group + (1 + age | subject)", {"p_adjust_method": "holm"}),
+        ("group", {"data_type": "proportions"}),
+        (MIXED, {"total_load": "load"}),
+        ("group", {"total_load": "load", "data_type": "proportions"}),
+        ("group", {"reference_features": ["f20", "f21", "f22", "f23"]}),
+        ("group + batch", {"focus": ["group"]}),
+        ("group", {"rank": "order"}),
+        (MIXED, {"rank": "all"}),
+    ],
+)
+def test_checking_changes_no_number_and_finds_what_was_planted(formula, options, inference):
+    table, metadata = sparse_study()
+    taxonomy = lineages(table) if "rank" in options else None
+    result = linda(table, metadata, formula, taxonomy=taxonomy, inference=inference, **options)
+    for unchecked in (result.contrast("group"), result.contrast("group", "trend"), result):
+        checked = unchecked.check(table, metadata, taxonomy)
+        assert_well_formed(unchecked, checked)
+    assert len(checked.presence) > 0 and len(verdicts.methods_sentences(checked)) == 2
+    assert all(part.presence is not None for part in checked.parts.values())
+    rows = rows_of(checked, "group::b")
+    solid = set(rows.index[(rows["support"] == "solid") & (rows["q_value"] <= 0.05)])
+    planted = {f"f{i}" for i in range(5)}
+    if taxonomy is not None:
+        planted = {name for name in rows.index if name.endswith(("O0", "O1", "O2", "O3", "O4"))}
+    assert solid & planted
+
+
+def test_verdicts_do_not_depend_on_alpha_order_threads_or_an_earlier_check():
+    table, metadata = sparse_study()
+    result = linda(table, metadata, MIXED)
+    first = result.check(table, metadata)
+    others = [
+        first.check(table, metadata),
+        result.check(table.iloc[::-1, ::-1], metadata.sample(frac=1, random_state=0)),
+        linda(table, metadata, MIXED, alpha=0.3, threads=2).check(table, metadata),
+    ]
+    for other in others:
+        pd.testing.assert_frame_equal(other.coefficients, first.coefficients)
+        pd.testing.assert_frame_equal(other.presence, first.presence, atol=1e-4)
+    assert others[0].warnings == first.warnings
+
+
+def test_a_contrast_that_repeats_a_coefficient_repeats_its_checks():
+    table, metadata = sparse_study()
+    checked = linda(table, metadata, MIXED).check(table, metadata)
+    contrast = checked.contrast("group", order=["a", "b"])
+    assert contrast.presence is None and "support" not in contrast.coefficients
+    assert verdicts.methods_sentences(contrast) == []
+    contrast = contrast.check(table, metadata)
+    own = rows_of(checked, "group::b")[ADDED]
+    pd.testing.assert_frame_equal(rows_of(contrast, "group::b vs a")[ADDED], own)
+    own = checked.presence.query("coefficient == 'group::b'")
+    np.testing.assert_allclose(contrast.presence["p_value"], own["p_value"], rtol=1e-4)
+
+
+@pytest.mark.parametrize("inference", ["published", "calibrated"])
+def test_a_table_with_no_zeros_has_no_presence_to_test(inference):
+    table, metadata = sparse_study()
+    result = linda(table + 5, metadata, "group", inference=inference)
+    checked = result.check(table + 5, metadata)
+    assert_well_formed(result, checked)
+    assert checked.presence.empty and checked.presence["p_value"].dtype == float
+
+
+@pytest.mark.parametrize("n_samples, n_features", [(3, 60), (4, 60), (6, 3), (9, 60)])
+def test_the_smallest_studies_can_be_checked(n_samples, n_features):
+    table, metadata = small_study(n_features=max(n_features, 6))
+    table, metadata = table.iloc[2 : 2 + n_samples, -n_features:], metadata.iloc[2 : 2 + n_samples]
+    result = linda(table, metadata, "group")
+    assert_well_formed(result, result.check(table, metadata))
+
+
+def test_estimated_reads_are_checked_as_reads():
+    table, metadata = small_study()
+    table = table * np.random.default_rng(0).uniform(0.9, 1.1, table.shape)
+    table.loc[metadata["group"] == "c"] = (table / 10).round() * 1.01
+    checked = linda(table, metadata, "group").check(table, metadata)
+    assert checked.preparation.data_type == "proportions"
+    assert verdicts.THINNED in codes(checked) and verdicts.NO_DEPTH not in codes(checked)
+    assert "thinning" in verdicts.methods_sentences(checked)[1]
+
+
+def test_a_fall_in_load_is_solid_although_no_share_changes():
+    table, metadata = sparse_study()
+    metadata["load"] = np.where(metadata["sex"] == "m", 1e9, 8e9)
+    checked = linda(table, metadata, "sex", total_load="load").check(table, metadata)
+    common = rows_of(checked, "sex::m").loc[table.columns[table.mean() > 5]]
+    assert (common["log2fc"] < 0).all() and (common["support"] == "solid").mean() > 0.9
+
+
+@pytest.mark.parametrize("formula", ["group", MIXED])
+def test_the_wrong_table_or_metadata_is_refused_by_name(formula):
+    table, metadata = sparse_study()
+    shares = table.div(table.sum(axis=1), axis=0)
+    result = linda(shares, metadata, formula)
+    other = sparse_study(1)[0]
+    wrong = {
+        'the fit used "s0"': (shares.iloc[1:], metadata),
+        'another total for "s0"': (table, metadata),
+        'other values in "group"': (shares, metadata.assign(group=metadata["group"].values[::-1])),
+        '"f[0-9]+"': (other.div(other.sum(axis=1), axis=0), metadata),
+        'other estimates for "f0"': (shares.set_axis(np.roll(shares.index, 4)), metadata),
+    }
+    for named, arguments in wrong.items():
+        with pytest.raises(LindaError, match=f"not the one that these results .*{named}"):
+            result.check(*arguments)
+
+
+def test_every_code_is_documented():
+    page = (Path(__file__).parents[3] / "docs" / "checks.md").read_text()
+    assert all(f"`{code}`" in page for code in (*verdicts.DOUBTS, *verdicts.CHECK_CODES))
+
+
+@needs_studies
+def test_fold_changes_from_an_empty_body_site_are_findings_of_presence():
+    table, metadata = load_study("moving-pictures")
+    checked = run_case("body-sites").check(table, metadata)
+    rows = rows_of(checked, "body-site::gut").query("q_value <= 0.05")
+    totals = table.groupby(metadata["body-site"]).sum().loc[["gut", "tongue"], rows.index]
+    absent = (totals == 0).any()
+    assert absent.sum() > 50 and rows["doubts"].str.contains("absent-group").equals(absent)
+    presence = checked.presence.query("coefficient == 'body-site::gut'").set_index("feature_id")
+    found = presence.reindex(absent.index[absent]).query("q_value <= 0.05")
+    assert len(found) > absent.sum() / 2
+    assert (found["log2_odds_ratio"] * rows["log2fc"][found.index] > 0).all()
+
+
+@needs_studies
+def test_nothing_solid_falls_with_age_while_it_is_detected_more_often():
+    table, metadata = load_study("ecam")
+    checked = linda(table, metadata, "month", zero_handling="pseudocount").check(table, metadata)
+    falling = rows_of(checked, "month").query("q_value <= 0.05 and log2fc < 0")
+    seen = table[falling.index] > 0
+    rising = (seen.astype(float).corrwith(metadata["month"]) > 0) & (seen.mean() < 0.9)
+    assert rising.sum() >= 10 and falling["doubts"][rising].str.contains("detection-dis").all()
+    assert (falling["support"][~rising] == "solid").sum() >= 10
