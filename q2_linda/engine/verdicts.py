@@ -49,9 +49,9 @@ DOUBTS = {
         "left out.",
     ),
     "share-disagrees": Doubt(
-        "Share goes the other way",
-        "The feature's plain share of the reads moves the other way, so the direction comes from "
-        "the bias correction or from replaced zeros.",
+        "Not seen in plain shares",
+        "The feature's plain share of the sample stays level or moves the other way, so the effect "
+        "comes from the bias correction or from replaced zeros.",
     ),
     "detection-disagrees": Doubt(
         "Detection goes the other way",
@@ -59,8 +59,8 @@ DOUBTS = {
     ),
     "absent-group": Doubt(
         "Absent from a group",
-        "The feature has no reads in one of the groups compared, so the size of its fold change is "
-        "set by how zeros were replaced. Report its test of presence instead.",
+        "The feature has no reads in one of the groups compared, so this is a finding about "
+        "presence, and the test of presence does not confirm it.",
     ),
 }
 

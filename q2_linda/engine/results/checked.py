@@ -15,7 +15,8 @@ from q2_linda.engine.diagnostics.support.claims import Claims
 from q2_linda.engine.diagnostics.support.doubts import find_doubts
 from q2_linda.engine.errors import Caveat, LindaError, join_words, listing, quote
 from q2_linda.engine.inference.adjustment import adjust
-from q2_linda.engine.inference.presence.significance import presence_tests
+from q2_linda.engine.inference.presence.significance import PresenceTests, presence_tests
+from q2_linda.engine.inference.procedures import procedure
 from q2_linda.engine.progress import step
 from q2_linda.engine.results.frames import with_rank
 from q2_linda.engine.results.ranks import combine
@@ -30,9 +31,10 @@ def checked(result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: A
     with single_threaded_blas(), step("checking discoveries"):
         study = restore_study(result, table, metadata, taxonomy)
         claims = _claims(result, study)
+        tests, thinned = presence_tests(study, claims.comparisons, claims.rows)
         calibrated = _for_calibration(result, study, table, metadata, taxonomy)
-        doubts = find_doubts(study, claims, result.preparation.zero_handling, calibrated).T.ravel()
-        presence, caveats = _presence(result, study, claims)
+        doubts = find_doubts(study, claims, tests, calibrated).T.ravel()
+    presence, caveats = _presence(result, study, tests, thinned)
     support = np.array([verdicts.FRAGILE, verdicts.SOLID], dtype=object)[(doubts == "") * 1]
     columns = dict(zip(verdicts.COLUMNS, (support, doubts, claims.margin.T.ravel())))
     inherited = [caveat for caveat in result.warnings if caveat.code not in verdicts.CHECK_CODES]
@@ -68,6 +70,8 @@ def _claims(result: LindaResult, study: Study) -> Claims:
 
     features = study.filtered.features
     return Claims(
+        procedure(result.options.inference, result.fit),
+        result.preparation.zero_handling,
         result.comparisons,
         result.tested_features,
         features.ids[features.kept].get_indexer(result.tested_features),
@@ -80,10 +84,9 @@ def _claims(result: LindaResult, study: Study) -> Claims:
 
 
 def _presence(
-    result: LindaResult, study: Study, claims: Claims
+    result: LindaResult, study: Study, tests: PresenceTests, thinned: np.ndarray
 ) -> tuple[pd.DataFrame, list[Caveat]]:
-    tests, thinned = presence_tests(study, claims.comparisons, claims.rows)
-    names = np.array([comparison.name for comparison in claims.comparisons], dtype=object)
+    names = np.array([comparison.name for comparison in result.comparisons], dtype=object)
     ids, ok = result.tested_features.to_numpy()[tests.feature], ~np.isnan(tests.p_value)
     p_values, families = tests.p_value[ok], tests.comparison[ok]
     q_values = [

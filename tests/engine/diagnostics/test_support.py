@@ -8,6 +8,7 @@ from scipy import stats
 
 from q2_linda import linda
 from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.inference.presence import significance
 from q2_linda.engine.inference.published.mode import find_mode
 from tests.engine.support import model_of, rows_of, small_study
 
@@ -163,7 +164,29 @@ def test_directions_are_set_against_shares_and_detection():
     assert rows.index[has(rows, "detection-disagrees")].tolist() == ["spreads"]
 
 
-def test_absence_counts_only_in_the_groups_compared():
+def test_a_true_rise_in_a_shallow_group_is_not_held_against_its_detection():
+    rng = np.random.default_rng(0)
+    means = np.r_[np.full(10, 3), rng.lognormal(3, 1.5, 90)] * rng.gamma(4, 0.25, (160, 100))
+    means[80:, :10] *= 4
+    table = pd.DataFrame(rng.poisson(means * np.repeat([[1], [0.1]], 80, axis=0)))
+    assert ((table.iloc[80:, :10] > 0).mean() < (table.iloc[:80, :10] > 0).mean()).all()
+    metadata = pd.DataFrame({"group": np.repeat(["a", "b"], 80)})
+    rows, _ = checked_rows(table, metadata, "group", inference="calibrated")
+    assert (rows.loc[list("0123456789"), "support"] == "solid").all()
+
+
+def test_absence_is_a_doubt_only_if_presence_does_not_confirm_it():
+    table, metadata = thin_study(n_samples=48)
+    metadata["group"] = ["b"] * 3 + ["a"] * 45
+    noise = np.arange(48) % 5
+    table["twice"] = np.r_[900, 700, np.zeros(46)]
+    table["only_b"] = (metadata["group"] == "b") * (500 + noise)
+    rows, _ = checked_rows(table, metadata, "group", min_prevalence=0)
+    assert has(rows, "absent-group")[["twice", "only_b"]].tolist() == [True, False]
+
+
+def test_absence_counts_only_in_the_groups_compared(monkeypatch):
+    monkeypatch.setattr(significance, "FEWEST_SAMPLES", 100)  # so that presence confirms nothing
     table, metadata = thin_study(n_samples=48)
     group, male = metadata["group"], metadata["sex"] == "m"
     noise = np.arange(48) % 5

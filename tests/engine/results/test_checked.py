@@ -137,8 +137,11 @@ def test_a_fall_in_load_is_solid_although_no_share_changes():
     table, metadata = sparse_study()
     metadata["load"] = np.where(metadata["sex"] == "m", 1e9, 8e9)
     checked = linda(table, metadata, "sex", total_load="load").check(table, metadata)
-    common = rows_of(checked, "sex::m").loc[table.columns[table.mean() > 5]]
-    assert (common["log2fc"] < 0).all() and (common["support"] == "solid").mean() > 0.9
+    common = (
+        rows_of(checked, "sex::m").loc[table.columns[table.mean() > 5]].query("q_value <= 0.01")
+    )
+    assert len(common) > 15 and (common["log2fc"] < 0).all()
+    assert (common["support"] == "solid").mean() > 0.9
 
 
 @pytest.mark.parametrize("formula", ["group", MIXED])
@@ -171,11 +174,13 @@ def test_fold_changes_from_an_empty_body_site_are_findings_of_presence():
     rows = rows_of(checked, "body-site::gut").query("q_value <= 0.05")
     totals = table.groupby(metadata["body-site"]).sum().loc[["gut", "tongue"], rows.index]
     absent = (totals == 0).any()
-    assert absent.sum() > 50 and rows["doubts"].str.contains("absent-group").equals(absent)
     presence = checked.presence.query("coefficient == 'body-site::gut'").set_index("feature_id")
-    found = presence.reindex(absent.index[absent]).query("q_value <= 0.05")
-    assert len(found) > absent.sum() / 2
-    assert (found["log2_odds_ratio"] * rows["log2fc"][found.index] > 0).all()
+    confirmed = presence["q_value"].reindex(rows.index) <= 0.1
+    assert (absent & confirmed).sum() > 50
+    assert rows["doubts"].str.contains("absent-group").equals(absent & ~confirmed)
+    assert (
+        (presence["log2_odds_ratio"] * rows["log2fc"])[rows.index[absent & confirmed]] > 0
+    ).all()
 
 
 @needs_studies

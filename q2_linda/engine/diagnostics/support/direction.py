@@ -5,61 +5,79 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from q2_linda.engine.blocks import reduce_rows
+from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, reduce_rows
+from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.data.table import with_data
 from q2_linda.engine.design.membership import compared_groups
 from q2_linda.engine.diagnostics.support.claims import Claims
 from q2_linda.engine.diagnostics.support.linear import LinearModel
-from q2_linda.engine.diagnostics.support.sensitivity import for_claimed
+from q2_linda.engine.inference.calibrated.thinning import TOLERATED_RATIO
 from q2_linda.engine.inference.presence.depth import detections, sample_sizes, thinnings
 from q2_linda.engine.study.prepare import Study
 
-_NEARLY_ALWAYS = 0.9
+#: The share must move the same way by this many standard errors: one-sided, at 5%.
+SHARE_STATISTIC = 1.645
+#: Above this prevalence a stray zero says nothing, so detection must clearly go the other way.
+NEARLY_ALWAYS, CLEARLY = 0.9, 2.0
 
 
-class Plain(NamedTuple):
-    """(features, comparisons) t statistics, positive where they agree with the claim."""
+class Disagreements(NamedTuple):
+    """Both are (features, comparisons)."""
 
     share: np.ndarray
     detection: np.ndarray
 
 
-def plain_statistics(study: Study, linear: LinearModel, claims: Claims) -> Plain:
-    """On a measured scale, shares are of that scale, and detection is at an equal limit on it."""
-    reads, sizes = study.filtered.uncapped, sample_sizes(study)
-    plain = Plain(*np.zeros((2, *claims.margin.shape)))
-    lengths = np.sqrt(np.square(linear.whitened_influence).sum(axis=0))
-    evenings: list[tuple[np.ndarray | None, np.ndarray]] = [(None, np.arange(len(lengths)))]
-    if study.measurement is not None:
-        evenings = thinnings(study, claims.weights)
-
-    def statistics(responses: np.ndarray, features: np.ndarray) -> np.ndarray:
-        noise = np.square(linear.residuals(responses)).sum(axis=0) / linear.residual_df
-        se = np.outer(np.sqrt(np.maximum(noise, 1e-12)), lengths)
-        return np.sign(claims.log2fc[features]) * np.round(responses @ linear.influence / se, 6)
-
-    def fill(features: np.ndarray) -> None:
-        block = reads[claims.rows[features]]
-        shares = block.data / sizes.take(block.indices)
-        # Like ranks, this keeps one bloom from deciding the direction, but it needs no sorting.
-        seen = np.diff(block.indptr)
-        typical = np.repeat(np.exp(reduce_rows(np.add, np.log(shares), block.indptr) / seen), seen)
-        damped = with_data(block, shares / (shares + typical))
-        plain.share[features] = statistics(damped.toarray(), features)
-        for kept, places in evenings:
-            detected = statistics(detections(block, kept).toarray(), features)
-            plain.detection[features[:, None], places] = detected[:, places]
-
-    for_claimed(fill, claims, len(sizes), study.options.threads, "comparing plain shares")
-    return plain
-
-
-def detection_disagrees(study: Study, claims: Claims, plain: Plain) -> np.ndarray:
-    """A stray zero says nothing of a feature that is nearly always seen."""
+def disagreements(
+    table: ClrTable, linear: LinearModel, claims: Claims, study: Study
+) -> Disagreements:
+    share, detection = _plain_statistics(study, linear, claims)
+    if study.model.random:
+        # The stand-in's standard errors are off by about as much as they are for the logs.
+        at = claims.claiming
+        se = linear.standard_errors(table, claims.rows[at])
+        share[at] *= (
+            se * np.abs(claims.statistic[at]) / np.maximum(np.abs(claims.log2fc[at]), 1e-12)
+        )
     reads = study.filtered.uncapped
-    common = np.diff(reads.indptr)[claims.rows] > _NEARLY_ALWAYS * reads.shape[1]
-    return plain.detection < np.where(common, -2, 0)[:, None]
+    common = np.diff(reads.indptr)[claims.rows] > NEARLY_ALWAYS * reads.shape[1]
+    return Disagreements(share < SHARE_STATISTIC, detection < -CLEARLY * common[:, None])
+
+
+def _plain_statistics(study: Study, linear: LinearModel, claims: Claims) -> np.ndarray:
+    """t statistics of the shares and of detection, positive where they agree with the claim."""
+    reads, sizes = study.filtered.uncapped, sample_sizes(study)
+    statistics = np.zeros((2, *claims.margin.shape))
+    # The data are taken as they stand, unless depth or a measured load would decide the matter.
+    least = 1 / TOLERATED_RATIO if study.measurement is None else 1
+    evenings = [
+        (kept if kept is not None and kept.min() < least else None, places)
+        for kept, places in thinnings(study, claims.weights)
+    ]
+    claiming = claims.claiming
+    for part in even_blocks(len(claiming), 8 * BLOCK_CELLS * reads.shape[0] // reads.nnz):
+        features = claiming[part]
+        block = reads[claims.rows[features]]
+        for kept, places in evenings:
+            seen = detections(block, kept)
+            for own, responses in zip(statistics, (_damped_shares(block, seen, sizes), seen)):
+                table = ClrTable(responses, np.zeros(len(features)), np.zeros(len(sizes)))
+                se = np.maximum(linear.standard_errors(table, np.arange(len(features))), 1e-8)
+                own[features[:, None], places] = (linear.estimates(table) / se)[:, places]
+    return np.sign(claims.log2fc) * np.round(statistics, 4)
+
+
+def _damped_shares(
+    reads: sparse.csr_array, seen: sparse.csr_array, sizes: np.ndarray
+) -> sparse.csr_array:
+    """Like ranks, s / (s + typical s) keeps one bloom from deciding, but it needs no sorting."""
+    shares = reads.data / sizes.take(reads.indices)
+    lengths = np.diff(reads.indptr)
+    typical = np.exp(reduce_rows(np.add, np.log(shares), reads.indptr) / lengths)
+    # A thinned sample keeps its mean share, which is that much larger where it is still seen.
+    return with_data(reads, shares / (shares / seen.data + np.repeat(typical, lengths)))
 
 
 def absent_from_a_group(study: Study, linear: LinearModel, claims: Claims) -> np.ndarray:

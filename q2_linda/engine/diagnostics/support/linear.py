@@ -10,46 +10,90 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, reduce_rows
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.fitting.model import Model
 from q2_linda.engine.fitting.units import Units, indicators
 
 #: With fewer groups, leaving one out makes another study, so single samples are left out.
 FEWEST_SUBJECTS = 5
+# A sum of squares below this share of the sums that it is the difference of is rounding error.
+_CANCELLATION = 1e-13
 
 
 class LinearModel:
+    """Residuals and their squares are those of the whitened model, with independent samples."""
+
     def __init__(self, model: Model, weights: np.ndarray) -> None:
         subjects = _subjects(model)
         self.has_subjects = subjects is not None
         codes = np.arange(len(model.basis)) if subjects is None else subjects
-        sizes = np.bincount(codes)
-        self._members = indicators(codes)
-        self._removed = (1 - 1 / np.sqrt(1 + sizes)) / sizes
+        self._members, self._sizes = indicators(codes), np.bincount(codes)
         self._basis, triangle = np.linalg.qr(self._whiten(model.basis))
+        self._projection = np.ascontiguousarray(self._whiten(self._basis))
         self.units = Units(self._basis, codes)
         on_basis = solve_triangular(triangle, (weights @ model.to_coefficients).T, trans="T")
-        #: (samples, comparisons), for what `residuals` is given once it is whitened.
-        self.whitened_influence = self._basis @ on_basis
         #: (samples, comparisons): the estimates are the responses times this.
-        self.influence = self._whiten(self.whitened_influence)
+        self.influence = self._projection @ on_basis
+        #: The same for whitened responses.
+        self.whitened_influence = self._basis @ on_basis
         self.residual_df = len(codes) - self._basis.shape[1]
 
     def estimates(self, table: ClrTable) -> np.ndarray:
         """(features, comparisons). A comparison gives no weight to a constant."""
         shared = table.sample_offset @ self.influence
-        loading = 1.0 if table.loading is None else table.loading[:, None]
-        return table.excess @ self.influence + loading * shared
+        return table.excess @ self.influence + np.outer(loadings(table), shared)
 
     def residuals(self, responses: np.ndarray) -> np.ndarray:
-        """(samples, features) whitened residuals of (features, samples) `responses`."""
+        """(samples, features), of the (features, samples) `responses`."""
         whitened = self._whiten(np.ascontiguousarray(responses.T))
         return whitened - self._basis @ (self._basis.T @ whitened)
+
+    def squares(self, table: ClrTable, rows: np.ndarray) -> np.ndarray:
+        """The residual sums of squares of those rows, at a cost that follows the nonzero cells."""
+        offset = self.residuals(table.sample_offset[None])
+        loading, crossing = loadings(table)[rows], self._whiten(offset)[:, 0]
+        squares = np.square(loading) * np.square(offset).sum()
+        for block in self._blocks(table, rows):
+            excess = table.excess[rows[block]]
+            whole = squares[block] + reduce_rows(np.add, np.square(excess.data), excess.indptr)
+            left = whole + 2 * loading[block] * (excess @ crossing)
+            left -= np.square(excess @ self._projection).sum(axis=1)
+            if self.has_subjects:
+                left -= (excess @ self._members).power(2) @ (1 / (1 + self._sizes))
+            squares[block] = np.maximum(left, _CANCELLATION * whole + np.finfo(float).tiny)
+        return squares
+
+    def standard_errors(self, table: ClrTable, rows: np.ndarray) -> np.ndarray:
+        """(rows, comparisons)."""
+        lengths = np.square(self.whitened_influence).sum(axis=0)
+        return np.sqrt(np.outer(self.squares(table, rows) / self.residual_df, lengths))
+
+    def residual_bound(self, table: ClrTable, rows: np.ndarray) -> np.ndarray:
+        """A size that no residual of the row exceeds, likewise."""
+        bound = (
+            np.abs(loadings(table)[rows]) * np.abs(self.residuals(table.sample_offset[None])).max()
+        )
+        for block in self._blocks(table, rows):
+            excess = table.excess[rows[block]]
+            bound[block] += np.abs(excess @ self._projection) @ np.abs(self._basis).max(axis=0)
+            bound[block] += np.maximum(reduce_rows(np.maximum, excess.data, excess.indptr), 0)
+            bound[block] -= np.minimum(reduce_rows(np.minimum, excess.data, excess.indptr), 0)
+        return bound
+
+    def _blocks(self, table: ClrTable, rows: np.ndarray) -> list[slice]:
+        cells = table.excess.nnz // table.shape[0] + self._basis.shape[1]
+        return even_blocks(len(rows), 4 * BLOCK_CELLS // cells)
 
     def _whiten(self, columns: np.ndarray) -> np.ndarray:
         if not self.has_subjects:
             return columns
-        return columns - self._members @ (self._removed[:, None] * (self._members.T @ columns))
+        removed = (1 - 1 / np.sqrt(1 + self._sizes)) / self._sizes
+        return columns - self._members @ (removed[:, None] * (self._members.T @ columns))
+
+
+def loadings(table: ClrTable) -> np.ndarray:
+    return np.ones(table.shape[0]) if table.loading is None else table.loading
 
 
 def _subjects(model: Model) -> np.ndarray | None:

@@ -60,7 +60,10 @@ def _kept_shares(model: Model, depths: np.ndarray, columns: np.ndarray) -> np.nd
     explained = effects @ np.linalg.solve(back @ back.T, effects)
     n, p = model.basis.shape
     noise = max(np.square(logs - model.basis @ projected).sum() / (n - p), 1e-12)
-    if explained < _NEGLIGIBLE or special.fdtrc(len(effects), n - p, explained / len(effects) / noise) > DEPTH_P:
+    if (
+        explained < _NEGLIGIBLE
+        or special.fdtrc(len(effects), n - p, explained / len(effects) / noise) > DEPTH_P
+    ):
         return None
     fitted = model.matrix[:, columns] @ effects
     shares = np.exp(np.sort(fitted)[_SHALLOW_RANK - 1] - fitted)

@@ -1,0 +1,51 @@
+"""Whether another test finds an effect too: calibrated inference, or the test of presence."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from q2_linda.engine.diagnostics.support.claims import Claims
+from q2_linda.engine.inference.adjustment import adjust
+from q2_linda.engine.inference.presence.significance import PresenceTests
+from q2_linda.engine.inference.procedures import procedure
+from q2_linda.engine.limits import MIN_FEATURES
+from q2_linda.engine.study.prepare import Study
+from q2_linda.engine.study.zeros import zero_rule
+
+#: The other test must reach this p-value. So must its q-value, unless this many times the row's
+#: own is more, which gives a verdict a meaning at any alpha.
+SECOND_LEVEL, SLACK = 0.1, 2
+
+
+def found_when_calibrated(study: Study, claims: Claims) -> np.ndarray:
+    """(features, comparisons). `study` is the result's, as calibrated inference prepares it."""
+    method, features = procedure("calibrated"), study.filtered.features
+    fitted, _ = method.fit(study, zero_rule(study, np.ones(1))[0])
+    ids = features.ids[features.kept][fitted.failures == ""]
+    found = np.zeros(claims.margin.shape, dtype=bool)
+    if len(ids) >= (MIN_FEATURES if features.need_a_mode else 1):
+        asked = np.flatnonzero(claims.margin.any(axis=0))
+        tests = method.tester(fitted.fit).contrast_tests(claims.weights[asked])
+        places = claims.ids.get_indexer(ids)
+        for k, effects, p_values in zip(asked, tests.log2fc.T, tests.p_value.T):
+            found[_confirmed(claims, k, places, effects, p_values), k] = True
+    return found
+
+
+def found_by_presence(tests: PresenceTests, claims: Claims) -> np.ndarray:
+    found = np.zeros(claims.margin.shape, dtype=bool)
+    for k in np.unique(tests.comparison):
+        own = (tests.comparison == k) & ~np.isnan(tests.p_value)
+        if own.any():
+            columns = tests.feature[own], tests.estimate[own], tests.p_value[own]
+            found[_confirmed(claims, k, *columns), k] = True
+    return found
+
+
+def _confirmed(
+    claims: Claims, k: int, places: np.ndarray, effects: np.ndarray, p_values: np.ndarray
+) -> np.ndarray:
+    """The `places` among the claims, with -1 for none, at which a family of tests agrees."""
+    allowed = np.maximum(SECOND_LEVEL, SLACK * adjust(claims.p_value[:, k], "BH"))[places]
+    found = (adjust(p_values, "BH") <= allowed) & (p_values <= SECOND_LEVEL)
+    return places[found & (effects * claims.log2fc[places, k] > 0) & (places >= 0)]
