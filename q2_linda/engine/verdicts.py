@@ -20,7 +20,7 @@ CHECK_CODES = THINNED, NO_DEPTH, NOT_CONVERGED = (
     "presence-not-converged",
 )
 #: The warnings that say of a whole study what the verdicts say of each discovery.
-COVERED_WARNINGS = ("direction-from-zeros",)
+COVERED_WARNINGS = ("direction-from-zeros", "unequal-groups")
 
 
 class Doubt(NamedTuple):

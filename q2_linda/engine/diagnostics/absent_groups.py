@@ -65,8 +65,7 @@ def direction_caveats(
         return []
     message = (
         "Some discoveries say that a feature is more abundant in a group where it has no reads, "
-        f"for {join_words(faults, 4)}. They come from how zeros were replaced, so do not report "
-        "them. A higher min_prevalence leaves such rare features out."
+        f"for {join_words(faults, 4)}. Do not report them; check marks them as fragile."
     )
     return [Caveat("direction-from-zeros", message)]
 

@@ -25,8 +25,8 @@ def contrast_caveats(tester: Tester, comparisons: Sequence[Comparison]) -> list[
     message = (
         "The comparisons do not add up. Each has a bias correction of its own, and the log2 fold "
         "changes differ by about a standard error or more from what the model's "
-        f"coefficients imply for {join_words(apart, 5)}. The correction is uncertain here, so "
-        "trust only effects that are well beyond that gap."
+        f"coefficients imply for {join_words(apart, 5)}. Trust only effects whose "
+        "scale_margin, from check, is above that gap."
     )
     return [Caveat("modes-disagree", message)]
 

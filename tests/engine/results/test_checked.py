@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from q2_linda import LindaError, linda
+from q2_linda import LindaError, linda, storage
 from q2_linda.engine import verdicts
+from q2_linda.simulation import example_study
 from tests.engine.support import codes, rows_of, small_study
 from tests.studies import load_study, needs_studies, run_case
 
@@ -160,6 +161,22 @@ def test_the_wrong_table_or_metadata_is_refused_by_name(formula):
     for named, arguments in wrong.items():
         with pytest.raises(LindaError, match=f"not the one that these results .*{named}"):
             result.check(*arguments)
+
+
+@pytest.mark.parametrize("inference", ["published", "calibrated"])
+def test_a_result_of_the_first_release_can_be_checked_and_saved(inference, tmp_path):
+    study = example_study()
+    metadata = study.metadata.query("treatment != 'low-dose' and visit != 'week4'")
+    commonest = study.table.sum().nlargest(12).index.sort_values()
+    table = study.table.loc[metadata.index, commonest].assign(unseen=0)
+    result = storage.load(Path(__file__).parents[2] / "fixtures" / "format-1" / inference)
+    for unchecked in (result, result.contrast("treatment", within="visit")):
+        checked = unchecked.check(table, metadata)
+        assert_well_formed(unchecked, checked)
+    storage.save(checked, tmp_path / "checked")
+    loaded = storage.load(tmp_path / "checked")
+    pd.testing.assert_frame_equal(loaded.coefficients, checked.coefficients)
+    pd.testing.assert_frame_equal(loaded.presence, checked.presence)
 
 
 def test_every_code_is_documented():

@@ -89,7 +89,7 @@ class Information:
 
     def solve(self, vectors: np.ndarray) -> np.ndarray:
         """The inverse times each feature's row of `vectors`."""
-        levels, rest = np.split(vectors, [self._layout.n_levels], axis=1)
+        levels, rest = vectors[:, : self._layout.n_levels], vectors[:, self._layout.n_levels :]
         rest = np.einsum(
             "fab,fb->fa", self._inverse, rest - np.einsum("fag,fg->fa", self._means, levels)
         )

@@ -10,7 +10,7 @@ from q2_linda.engine.inference.presence.information import Information, Layout
 
 _MAX_STEPS = 300
 # The squared length of the next step, in standard errors.
-_CONVERGED, _USABLE = 1e-9, 1e-3
+_CONVERGED, _USABLE = 1e-7, 1e-3
 _LONGEST_STEP = 2.0
 # This keeps the information invertible where probabilities round to 0 or 1.
 _LARGEST_LOGIT = 23.0

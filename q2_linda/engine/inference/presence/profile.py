@@ -14,7 +14,8 @@ from q2_linda.engine.inference.presence.information import Information, Layout
 from q2_linda.engine.inference.presence.logistic import limited, probabilities
 
 _MAX_STEPS = 100
-_DEVIANCE_TOLERANCE = 1e-5
+# The last fall in deviance is taken on Newton's word, which errs by a small share of it.
+_DEVIANCE_TOLERANCE = 5e-3
 _LIMIT_TOLERANCE = 1e-2  # relative; the step that follows leaves about its square
 
 
@@ -85,7 +86,7 @@ class Profile:
             gains[active[~better]] /= 2
             for kept, new in zip((*best, steps, gains), (*trial, step, gain)):
                 kept[active[better]] = new[better]
-        return best
+        return best._replace(deviance=best.deviance - gains)
 
     def _evaluate(
         self, rows: np.ndarray, parameters: np.ndarray

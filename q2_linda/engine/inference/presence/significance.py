@@ -28,6 +28,8 @@ FEWEST_SAMPLES, LEAST_SHARE = 3, 0.05
 # the variance shows a group with next to no detections or misses.
 _PROFILED_FROM, _SPARSE_VARIANCE = 1.5, 1.0
 _MANY_LEVELS = 8
+# Larger than the cache, since only a few rows of each block go on to the later steps.
+_CELLS = 4 * BLOCK_CELLS
 _LEAST_DEPTH_SPREAD = 1e-6
 
 
@@ -121,7 +123,7 @@ def _run(
     return distribute(
         partial(_test_block, plan),
         lambda block: (reads[rows[chosen[block]]], chosen[block], testable[chosen[block]]),
-        even_blocks(len(chosen), BLOCK_CELLS // plan.layout.cells_per_feature),
+        even_blocks(len(chosen), _CELLS // plan.layout.cells_per_feature),
         threads,
         "testing presence",
     )
@@ -154,7 +156,7 @@ def _test_block(
     notable |= variance[testable] >= _SPARSE_VARIANCE
     far = np.flatnonzero(notable & converged[row])
     leverages = weights * information.variances()
-    for part in even_blocks(len(far), BLOCK_CELLS // layout.cells_per_feature):
+    for part in even_blocks(len(far), _CELLS // layout.cells_per_feature):
         tests = far[part]
         own = row[tests]
         contrasts = plan.contrasts[column[tests]]
