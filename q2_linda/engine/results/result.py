@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Callable, ClassVar
 
 from q2_linda.engine.errors import Caveat, LindaWarning
-from q2_linda.engine.verdicts import CHECK_CODES
+from q2_linda.engine.verdicts import CHECK_CODES, SOLID
 
 # Every `qiime` command imports this class, so the rest of the engine loads in its methods.
 if TYPE_CHECKING:
@@ -209,9 +209,13 @@ class LindaResult:
         for comparison in self.comparisons:
             rows = found[found["coefficient"] == comparison.name]
             for rank in self.parts or [""]:
-                effects = rows["log2fc"][rows["rank"] == rank] if rank else rows["log2fc"]
+                own = rows[rows["rank"] == rank] if rank else rows
                 name = f"{comparison.name}, {rank}" if rank else comparison.name
-                lines.append(f"  {name}: {(effects > 0).sum()} up, {(effects < 0).sum()} down")
+                line = f"  {name}: {(own['log2fc'] > 0).sum()} up, {(own['log2fc'] < 0).sum()} down"
+                if self.presence is not None and len(own):
+                    solid = (own["support"] == SOLID).sum()
+                    line += f"; {solid} solid, {len(own) - solid} fragile"
+                lines.append(line)
         lines += [f"{'Note' if c.is_note else 'Warning'}: {c.message}" for c in self.warnings]
         return "\n".join(lines)
 

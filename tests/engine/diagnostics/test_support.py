@@ -164,6 +164,15 @@ def test_directions_are_set_against_shares_and_detection():
     assert rows.index[has(rows, "detection-disagrees")].tolist() == ["spreads"]
 
 
+def test_zeros_outside_the_groups_compared_raise_no_doubt_about_detection():
+    table, metadata = thin_study(n_samples=48)
+    group, rng = metadata["group"].to_numpy()[:, None], np.random.default_rng(0)
+    reads = rng.poisson(np.where(group == "b", 400, 20), (48, 10))
+    table.iloc[:, :10] = reads * ((group != "c") | (rng.random((48, 10)) < 0.4))
+    rows, _ = checked_rows(table, metadata, "group + age")
+    assert not has(rows.loc[table.columns[:10]], "detection-disagrees").any()
+
+
 def test_a_true_rise_in_a_shallow_group_is_not_held_against_its_detection():
     rng = np.random.default_rng(0)
     means = np.r_[np.full(10, 3), rng.lognormal(3, 1.5, 90)] * rng.gamma(4, 0.25, (160, 100))

@@ -73,6 +73,7 @@ def test_checking_changes_no_number_and_finds_what_was_planted(formula, options,
     assert all(part.presence is not None for part in checked.parts.values())
     rows = rows_of(checked, "group::b")
     solid = set(rows.index[(rows["support"] == "solid") & (rows["q_value"] <= 0.05)])
+    assert taxonomy is not None or f"; {len(solid)} solid, " in repr(checked)
     planted = {f"f{i}" for i in range(5)}
     if taxonomy is not None:
         planted = {name for name in rows.index if name.endswith(("O0", "O1", "O2", "O3", "O4"))}

@@ -24,10 +24,11 @@ NEARLY_ALWAYS, CLEARLY = 0.9, 2.0
 
 
 class Disagreements(NamedTuple):
-    """Both are (features, comparisons)."""
+    """All are (features, comparisons)."""
 
     share: np.ndarray
     detection: np.ndarray
+    absent: np.ndarray  # no reads in a group compared; for a trend, in half its levels
 
 
 def disagreements(
@@ -41,9 +42,9 @@ def disagreements(
         share[at] *= (
             se * np.abs(claims.statistic[at]) / np.maximum(np.abs(claims.log2fc[at]), 1e-12)
         )
-    reads = study.filtered.uncapped
-    common = np.diff(reads.indptr)[claims.rows] > NEARLY_ALWAYS * reads.shape[1]
-    return Disagreements(share < SHARE_STATISTIC, detection < -CLEARLY * common[:, None])
+    prevalence, absent = _in_groups(study, linear, claims)
+    least = -CLEARLY * (prevalence > NEARLY_ALWAYS)
+    return Disagreements(share < SHARE_STATISTIC, (detection < least) & (prevalence < 1), absent)
 
 
 def _plain_statistics(study: Study, linear: LinearModel, claims: Claims) -> np.ndarray:
@@ -80,15 +81,16 @@ def _damped_shares(
     return with_data(reads, shares / (shares / seen.data + np.repeat(typical, lengths)))
 
 
-def absent_from_a_group(study: Study, linear: LinearModel, claims: Claims) -> np.ndarray:
-    """(features, comparisons): no reads in a group compared; for a trend, in half its levels."""
+def _in_groups(study: Study, linear: LinearModel, claims: Claims) -> tuple[np.ndarray, np.ndarray]:
+    """Each claim's prevalence among the samples compared, and `Disagreements.absent`."""
     model, reads = study.model, study.filtered.uncapped
-    absent = np.zeros(claims.margin.shape, dtype=bool)
+    prevalence, absent = np.zeros(claims.margin.shape), np.zeros(claims.margin.shape, dtype=bool)
     for k in np.flatnonzero(claims.margin.any(axis=0)):
         comparison, features = claims.comparisons[k], np.flatnonzero(claims.margin[:, k])
         groups = compared_groups(comparison, model.design, model.values, linear.influence[:, k])
         members = groups[:, None] == np.arange(groups.max() + 1)
-        empty = (reads[claims.rows[features]] @ members.astype(float) == 0).sum(axis=1)
+        seen = detections(reads[claims.rows[features]], None) @ members.astype(float)
+        prevalence[features, k] = seen.sum(axis=1) / max(members.sum(), 1)
         is_trend = len(comparison.groups) > 2 * len(comparison.variables)
-        absent[features, k] = empty >= (members.shape[1] / 2 if is_trend else 1)
-    return absent
+        absent[features, k] = (seen == 0).sum(axis=1) >= (members.shape[1] / 2 if is_trend else 1)
+    return prevalence, absent

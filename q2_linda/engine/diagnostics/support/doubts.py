@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from q2_linda.engine.diagnostics.support.claims import Claims
-from q2_linda.engine.diagnostics.support.direction import absent_from_a_group, disagreements
+from q2_linda.engine.diagnostics.support.direction import disagreements
 from q2_linda.engine.diagnostics.support.leaving_out import rests_on_one_unit
 from q2_linda.engine.diagnostics.support.linear import LinearModel
 from q2_linda.engine.diagnostics.support.second_opinions import (
@@ -51,7 +51,6 @@ def _checks(
     unit = "one-subject" if linear.has_subjects else "one-sample"
     failed[unit] = rests_on_one_unit(table, linear, claims, study.options.threads)
     plain = disagreements(table, linear, claims, study)
-    failed["share-disagrees"], failed["detection-disagrees"] = plain
-    absent = absent_from_a_group(study, linear, claims)
-    failed["absent-group"] = absent & ~found_by_presence(presence, claims)
+    failed["share-disagrees"], failed["detection-disagrees"] = plain.share, plain.detection
+    failed["absent-group"] = plain.absent & ~found_by_presence(presence, claims)
     return failed
