@@ -14,6 +14,8 @@ from scipy import sparse
 
 from q2_linda.simulation import SETTINGS, TaxonParameters, simulate
 
+from .ablations import ABLATIONS
+
 EFFECTS = (1.05, 1.24, 1.43, 1.62, 1.81, 2.0)
 DENSITIES = (0.05, 0.2)
 STUDIES = ("cdi", "ibd", "ra")
@@ -23,13 +25,12 @@ SHUFFLES = {
     "thinned": {"sizes": (1, 1), "keep": 0.1},
 }
 PROCEDURES = ("published", "calibrated")
-ABLATIONS = (
-    "no loadings",
-    "no thinning",
-    "no thinning variance",
-    "no mode variance",
-    "no skewness",
-)
+# The standard deviations of the taxa's mean logs and of the noise, and the depth.
+SPARSITIES = {
+    "10% zeros": (1.7, 0.6, 20000),
+    "30% zeros": (1.7, 1, 10000),
+    "60% zeros": (2, 1.5, 5000),
+}
 
 
 class Case(NamedTuple):
@@ -103,6 +104,26 @@ def shuffled(
     return Case(table, metadata, formula, options, coefficient, pd.Index([]))
 
 
+def scattered(shared, seed, *, zeros, sizes, ratio):
+    """200 log-normal taxa, whose logs have `ratio` times the spread in the second group.
+
+    `zeros` names one of SPARSITIES, or else the first 200 of the paper's taxa are taken.
+    """
+    rng = np.random.default_rng(seed)
+    if zeros in SPARSITIES:
+        between, sd, depth = SPARSITIES[zeros]
+        means = rng.normal(0, between, 200)
+    else:
+        taxa = _parameters(shared, 500)
+        means, sd, depth = taxa.beta0[:200], np.sqrt(taxa.sigma2[:200]), 7000
+    spreads = np.repeat([max(1, 1 / ratio), max(1, ratio)], sizes)[:, None]
+    amounts = np.exp(means + sd * spreads * rng.normal(size=(sum(sizes), 200)))
+    counts = rng.multinomial(depth, amounts / amounts.sum(axis=1, keepdims=True))
+    table = pd.DataFrame(counts).rename(index=str, columns=str)
+    metadata = pd.DataFrame({"u": np.repeat(["g0", "g1"], sizes)}, table.index)
+    return Case(table, metadata, "u", {}, "u::g1", pd.Index([]))
+
+
 def _sparse_simulated(shared, seed, **arguments):
     """A sparse table is read quickly, so that reading does not hide the cost of the procedure."""
     case = simulated(shared, seed, **arguments)
@@ -123,6 +144,16 @@ def shuffles() -> Iterator[Scenario]:
     for study, (kind, arguments) in product(STUDIES, SHUFFLES.items()):
         draw = partial(shuffled, study=study, **arguments)
         yield Scenario({"study": study, "shuffle": kind}, draw, 400)
+
+
+def spreads() -> Iterator[Scenario]:
+    """No taxon changes, but one group is the more variable."""
+    designs = [((50, 50), 1.5), ((50, 50), 2), ((67, 33), 2), ((80, 20), 1.5), ((80, 20), 2)]
+    designs += [((100, 20), 2), ((100, 20), 1 / 2)]
+    for (sizes, ratio), zeros in product(designs, [*SPARSITIES, "the paper's taxa"]):
+        name = "{}:{}, {:g}×".format(*sizes, ratio)
+        draw = partial(scattered, zeros=zeros, sizes=sizes, ratio=ratio)
+        yield Scenario({"design": name, "zeros": zeros}, draw, 400)
 
 
 def limits() -> Iterator[Scenario]:
@@ -160,11 +191,10 @@ def limits() -> Iterator[Scenario]:
 def ablation() -> Iterator[Scenario]:
     """Each part of the procedure is left out in turn, where the published method is weakest."""
     draws = {
-        "Strong": (partial(simulated, setting="S0C0Strong", n=200, density=0.2), 200),
-        "S4": (partial(simulated, setting="S4C0", n=200, density=0.05), 2000),
-        "S6": (partial(simulated, setting="S6C0", n=200, density=0.05), 200),
-        "RA thinned": (partial(shuffled, study="ra", **SHUFFLES["thinned"]), 400),
-        "RA 1:5": (partial(shuffled, study="ra", **SHUFFLES["1:5"]), 400),
+        "RA thinned": (partial(shuffled, study="ra", **SHUFFLES["thinned"]), 200),
+        "RA 1:5": (partial(shuffled, study="ra", **SHUFFLES["1:5"]), 200),
+        "80:20, 2×": (partial(scattered, zeros="30% zeros", sizes=(80, 20), ratio=2), 200),
+        "50% rise": (partial(simulated, setting="S0C0", n=50, density=0.5), 200),
     }
     for name, (draw, runs) in draws.items():
         yield Scenario({"scenario": name}, draw, runs, PROCEDURES + ABLATIONS)
@@ -177,4 +207,4 @@ def large() -> Iterator[Scenario]:
         yield Scenario({"setting": setting, "n": n}, draw, 3)
 
 
-SUITES = {suite.__name__: suite for suite in (grid, shuffles, limits, ablation, large)}
+SUITES = {suite.__name__: suite for suite in (grid, shuffles, spreads, limits, ablation, large)}

@@ -6,37 +6,21 @@ import json
 import time
 import warnings
 import zlib
-from contextlib import nullcontext
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 from q2_linda import LindaWarning, linda
-from q2_linda.engine.inference.calibrated import fitting, response, significance
-from q2_linda.engine.inference.calibrated.centre import find_centre
+
+from .ablations import ablated
 
 ALPHA = 0.05
-
-# The product has no switch for a part, so an ablation replaces the function behind it.
-_WITHOUT = {
-    "no loadings": (response.Logs, "loading", property(lambda logs: np.ones_like(logs.slope))),
-    "no thinning": (fitting, "thinning_rates", lambda depths, *_: np.ones_like(depths)),
-    "no thinning variance": (fitting, "_restore_variance", lambda fit, *_: fit),
-    "no mode variance": (
-        significance,
-        "find_centre",
-        lambda *arguments: find_centre(*arguments)._replace(variance=0.0),
-    ),
-    "no skewness": (significance, "shrink", lambda size, _: size),
-}
 
 
 def score_case(case, procedure):
     """The false discovery proportion, the power and the processor seconds of one analysis."""
     inference = "published" if procedure == "published" else "calibrated"
-    ablation = patch.object(*_WITHOUT[procedure]) if procedure in _WITHOUT else nullcontext()
-    with ablation, warnings.catch_warnings():
+    with ablated(procedure), warnings.catch_warnings():
         warnings.simplefilter("ignore", LindaWarning)
         start = time.process_time()
         result = linda(case.table, case.metadata, case.formula, inference=inference, **case.options)

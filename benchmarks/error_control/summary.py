@@ -1,4 +1,4 @@
-"""The tables of `docs/calibrated.md`, from stored results."""
+"""The tables of `docs/evidence.md`, from stored results."""
 
 from __future__ import annotations
 
@@ -81,11 +81,19 @@ def _rates(results):
     return results["fdr"].map("{:.3f}".format) + power
 
 
+def _alarm_pairs(results, index, columns):
+    shares = results.assign(share=results["fdr"].map("{:.1%}".format))
+    pairs = shares.groupby([index, columns], sort=False)["share"].agg(" → ".join).reset_index()
+    return _wide(pairs, index, columns, pairs["share"])
+
+
 def shuffle_table(shuffles):
-    shares = shuffles.assign(share=shuffles["fdr"].map("{:.2%}".format))
-    pairs = shares.groupby(["study", "shuffle"], sort=False)["share"].agg(" → ".join).reset_index()
-    table = _wide(pairs, "study", "shuffle", pairs["share"])
+    table = _alarm_pairs(shuffles, "study", "shuffle")
     return _markdown(table.rename(index=str.upper).rename_axis("Study"))
+
+
+def spread_table(spreads):
+    return _markdown(_alarm_pairs(spreads, "design", "zeros").rename_axis("Sizes, spread"))
 
 
 def limits_table(limits):
@@ -106,6 +114,7 @@ def large_table(large):
 TABLES = {
     "grid": grid_table,
     "shuffles": shuffle_table,
+    "spreads": spread_table,
     "limits": limits_table,
     "ablation": ablation_table,
     "large": large_table,

@@ -188,7 +188,7 @@ class Naive:
         scale = (1 - doubt) * self.scale(self.fitted) + hidden
         scale += doubt * self.scale(self.response(self.level_size))
         variance = scale * inflation * (w @ w) + self.loading**2 * (of_bias + bias**2 / 100)
-        variance += (0.3 * self.floor * spread) ** 2
+        variance += (0.4 * spread * np.hypot(self.level_floor, self.floor - self.level_floor)) ** 2
         variance += (log2fc * np.clip(-2 * np.sign(log2fc) * estimates * span - 1, 0, 1)) ** 2
         t = log2fc / np.sqrt(variance)
         t = list(map(shrink, np.abs(t), np.sign(t) * self.skewness(w)))

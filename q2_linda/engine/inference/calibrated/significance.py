@@ -110,21 +110,24 @@ class CalibratedTester:
         return covariance * np.outer(factors, factors)
 
     @property
-    def _loadings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        if self._parts is None:
+    def _loadings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """On the bias, the spread and the spread's variance, and then the `variance_ratio`."""
+        if (parts := self._parts) is None:
             ones = np.ones(len(self.fit.scale))
-            return ones, 0 * ones, ones
-        return self._parts.loading, self._parts.floor, self._parts.variance_ratio
+            return ones, 0 * ones, 0 * ones, ones
+        # The floor's effects on the level and on being seen can cancel, but their errors do not.
+        squares = np.square(parts.level_floor) + np.square(parts.floor - parts.level_floor)
+        return parts.loading, parts.floor, squares, parts.variance_ratio
 
     def contrast_tests(self, weights: np.ndarray) -> ContrastTests:
-        fit, (loading, floor, ratio) = self.fit, self._loadings
+        fit, (loading, floor, floor_squares, ratio) = self.fit, self._loadings
         points, noises = self.zero_points(weights), self._noises(weights)
         bias, in_share = self.biases(weights), fit.estimates @ weights.T
         log2fc = in_share - np.outer(loading, bias) - np.outer(floor, [p.spread for p in points])
         variance = fit.variance(weights) * np.column_stack([noise.inflation for noise in noises])
         variance *= 1 + np.outer(ratio - 1, [1 - point.mode_weight for point in points])
         variance += np.outer(np.square(loading), [point.variance for point in points])
-        variance += np.outer(np.square(floor), [point.spread_variance for point in points])
+        variance += np.outer(floor_squares, [point.spread_variance for point in points])
         if self._parts is not None:
             # No table can show that the zero point is right, so it may not reverse a large change.
             against = -np.sign(log2fc) * in_share * self.spans(weights)
@@ -133,7 +136,7 @@ class CalibratedTester:
         return self._skewness.t_tests(weights, bias, log2fc, np.sqrt(variance), df)
 
     def joint_tests(self, weights: np.ndarray) -> JointTests:
-        fit, (loading, floor, ratio) = self.fit, self._loadings
+        fit, (loading, floor, floor_squares, ratio) = self.fit, self._loadings
         used = weights.any(axis=0)
         single, on_used = np.eye(len(used))[used], weights[:, used]
         points, noises = self.zero_points(single), self._noises(weights)
@@ -143,7 +146,7 @@ class CalibratedTester:
         of_floor = (on_used * [point.spread_variance for point in points]) @ on_used.T
         unscaled = weights @ fit.covariance @ weights.T
         scale = fit.scale * (1 + (ratio - 1) * (1 - min(point.mode_weight for point in points)))
-        errors = [(np.square(loading), of_bias), (np.square(floor), of_floor)]
+        errors = [(np.square(loading), of_bias), (floor_squares, of_floor)]
 
         # Far in the tail, chance lies where the variance is most understated: along the effect.
         combination = best_combinations(effects, [(scale, unscaled), *errors])

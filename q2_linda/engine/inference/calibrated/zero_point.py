@@ -21,7 +21,7 @@ FAR = (2.0, 4.0)
 #: Between these misfits, the weight of the floor's correction falls from 1 to 0.
 MISFIT = (2.0, 4.0)
 # Standard errors that no sample size removes, as shares of the correction that they go with.
-_MODE_ERROR, _LOSS_ERROR, _FLOOR_ERROR = 0.1, 0.25, 0.3
+_MODE_ERROR, _LOSS_ERROR, _FLOOR_ERROR = 0.1, 0.25, 0.4
 # A disagreement of more log2 units than this adds no more doubt: the mode is plainly wrong.
 _LARGEST_DOUBT = 1.0
 # A feature whose level responds less than this share of the best one's has no vote on it.
