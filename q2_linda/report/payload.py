@@ -40,6 +40,13 @@ def narrowest(values: np.ndarray) -> dict[str, str]:
     return packed(values, next((f"u{n}" for n in (1, 2, 4) if most < 256**n), "f8"))
 
 
+def rounded(values: np.ndarray) -> dict[str, Any]:
+    """Finite numbers that are only drawn, each as one of 65,536 steps across their range."""
+    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
+    step = (high - low) / 65_535 or 1.0
+    return {"low": low, "step": step, "steps": packed(np.rint((values - low) / step), "u2")}
+
+
 def coded(texts: Any) -> dict[str, Any]:
     """Text that repeats, as each distinct string and the place of every entry among them."""
     codes, distinct = pd.factorize(np.asarray(texts, dtype=object))
@@ -56,9 +63,15 @@ def column_data(values: pd.Series) -> dict[str, Any]:
         return packed(values, "i4")
     if not pd.api.types.is_numeric_dtype(values):
         return coded(values.fillna(""))
-    if (values == values.iloc[0]).all():
-        return {"first": packed(values.iloc[:1], "f8"), "repeats": len(values)}
-    return packed(values, "f8")
+    numbers = values.to_numpy(dtype=float)
+    if (numbers == numbers[0]).all():
+        return {"first": packed(numbers[:1], "f8"), "repeats": len(numbers)}
+    # Presence is missing for many features, and most scale margins are zero.
+    for filler, usual in ((np.nan, np.isnan(numbers)), (0.0, numbers == 0)):
+        if usual.mean() > 0.1:
+            others = packed(np.append(filler, numbers[~usual]), "f8")
+            return {"unusual": packed(np.packbits(~usual), "u1"), "of": len(usual), "values": others}
+    return packed(numbers, "f8")
 
 
 def feature_data(result: LindaResult, names: Names) -> dict[str, Any]:
@@ -113,8 +126,8 @@ def global_test_data(test: GlobalTest) -> dict[str, Any]:
 
 def target_data(targets: Targets) -> dict[str, Any]:
     return {
-        "x": packed(targets.x, "f4"),
-        "y": packed(targets.y, "f4"),
+        "x": rounded(targets.x),
+        "y": rounded(targets.y),
         "feature": None if targets.feature is None else packed(targets.feature, "i4"),
         "notes": targets.notes,
         "reach": targets.reach,
@@ -123,4 +136,7 @@ def target_data(targets: Targets) -> dict[str, Any]:
 
 
 def _columns(rows: pd.DataFrame) -> dict[str, Any]:
-    return {name: column_data(values) for name, values in rows.items() if name != "feature_id"}
+    known = ["feature_id"]
+    if "log2fc" in rows and rows["statistic"].equals(rows["log2fc"] / rows["se"]):
+        known.append("statistic")  # assets/tsv.js divides again
+    return {name: column_data(values) for name, values in rows.items() if name not in known}

@@ -15,12 +15,11 @@ from q2_linda.engine.design.coding import Coefficient, Variable
 from q2_linda.engine.study.prepare import MANY_COEFFICIENTS, Study
 from q2_linda.report.axes import variable_axis
 from q2_linda.report.parts import Part
-from q2_linda.report.payload import narrowest, packed
+from q2_linda.report.payload import narrowest, packed, rounded
 
 #: Every discovery is written. Other features follow, by p-value, up to this many cells in all.
-MOST_CELLS = 2_000_000
+MOST_CELLS = 1_500_000
 _CELLS_IN_A_PIECE = 100_000
-_STEPS = 65_535
 
 
 def assign_pieces(part: Part, study: Study) -> np.ndarray:
@@ -47,18 +46,12 @@ def piece_data(part: Part, study: Study, pieces: np.ndarray) -> Iterator[tuple[i
         these = rows[features]
         # Winsorization can empty a cell, so the two tables may store different ones.
         cells = study.filtered.uncapped[these] + 1j * corrected.excess[these]
-        excess = cells.data.imag
-        low, step = float(excess.min()), float(np.ptp(excess)) / _STEPS or 1.0
         content = {
             "features": packed(features, "i4"),
             "starts": packed(cells.indptr, "i4"),
             "samples": narrowest(cells.indices),
             "reads": narrowest(cells.data.real),
-            "excess": {
-                "low": low,
-                "step": step,
-                "steps": packed(np.rint((excess - low) / step), "u2"),
-            },
+            "excess": rounded(cells.data.imag),
             "offset": packed(corrected.feature_offset[these], "f4"),
             "loading": packed(loading[these], "f4"),
             "coefficients": packed(coefficients[features], "f4"),

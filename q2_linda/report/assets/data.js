@@ -18,6 +18,12 @@ const linda = {};
     return bytes;
   }
 
+  // The first value stands wherever `bits` has a 0, and the others take the 1s in turn.
+  function spread(bits, values, length) {
+    let taken = 0;
+    return Float64Array.from({ length }, (_, i) => values[bits[i >> 3] & (128 >> (i & 7)) ? ++taken : 0]);
+  }
+
   function unpack(value) {
     if (value === null || typeof value !== "object") return value;
     if (value.packed) return new ARRAYS[value.packed](decode(value.bytes).buffer);
@@ -25,6 +31,8 @@ const linda = {};
       const first = unpack(value.first);
       return new first.constructor(value.repeats).fill(first[0]);
     }
+    if (value.unusual) return spread(unpack(value.unusual), unpack(value.values), value.of);
+    if (value.steps) return Float64Array.from(unpack(value.steps), (steps) => value.low + steps * value.step);
     if (value.distinct) return Array.from(unpack(value.codes), (code) => value.distinct[code]);
     if (Array.isArray(value)) return value.map(unpack);
     return Object.fromEntries(Object.entries(value).map(([key, entry]) => [key, unpack(entry)]));

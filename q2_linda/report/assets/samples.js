@@ -20,9 +20,8 @@
     const k = piece.features.indexOf(i);
     const corrected = design.offsets.map((offset) => piece.offset[k] + piece.loading[k] * offset);
     const reads = new Float64Array(corrected.length);
-    const { low, step, steps } = piece.excess;
     for (let cell = piece.starts[k]; cell < piece.starts[k + 1]; cell++) {
-      corrected[piece.samples[cell]] += low + step * steps[cell];
+      corrected[piece.samples[cell]] += piece.excess[cell];
       reads[piece.samples[cell]] = piece.reads[cell];
     }
     const { columns, depths } = design;

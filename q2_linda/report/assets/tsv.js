@@ -25,6 +25,7 @@
   function cellsOf(name, features, rows) {
     if (name === "discovery") return (i) => truthCell(rows.found[i]);
     if (name === "taxon") return (i) => textCell(linda.featureName(features, i));
+    if (name === "statistic" && !rows.statistic) return (i) => floatCell(rows.log2fc[i] / rows.se[i]);
     const values = name === "feature_id" ? features.id : rows[name] ?? features[name];
     const spell = { Float64Array: floatCell, Uint8Array: truthCell, Int32Array: String, Array: textCell }[values.constructor.name];
     return (i) => spell(values[i]);
