@@ -51,6 +51,7 @@
       ...style.doubtKeys(f, shown),
     ]);
     drawing.caption = "Dots are estimates with 95% confidence intervals, which are not adjusted for multiple testing."
+      + (found && shown.some((i) => f.absent?.[i]) ? " Where a feature has no reads in a group, the size of its change comes from how zeros were replaced." : "")
       + (found ? "" : " These features come closest, and none of them is a discovery.");
     drawing.targets = style.targets(shown, x, y, { reach: "row", cell: [drawing.width, pitch] });
     return drawing;

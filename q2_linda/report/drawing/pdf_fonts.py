@@ -42,7 +42,7 @@ def _cut_down(font: TTFont, glyphs: set[int]) -> bytes:
         number = waiting.pop()
         glyph = table[font.getGlyphName(number)]
         glyph.removeHinting()
-        outline = glyph.compile(table, recalcBBoxes=False)
+        outline = glyph.compile(table, recalcBBoxes=False) or b""  # old releases give ""
         outlines[number] = outline + bytes(-len(outline) % 4)
         waiting |= set(map(font.getGlyphID, glyph.getComponentNames(table))) - outlines.keys()
     count = font["maxp"].numGlyphs

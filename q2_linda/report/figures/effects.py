@@ -155,13 +155,16 @@ def _caption(findings: Findings) -> str:
             f"that nothing changed: the typical interval reaches {margin:.2g} log₂ units to each "
             f"side, so smaller changes would go unseen. {text}"
         )
-    doubted = int(findings.doubted[findings.direction != 0].sum())
-    if doubted and findings.checked:
+    if findings.solid < findings.count:
         text += " Open dots are fragile discoveries; the table gives the reason for each."
-    elif doubted:
+    if absent := int((findings.absent[findings.direction != 0] != "").sum()):
         text += (
-            f" Of the discoveries, {count_of(doubted, 'feature')} had no reads in a group compared "
-            "(open dots). The size of such a change, and even its direction, can come from how "
-            "zeros were replaced."
+            f" Of the discoveries, {count_of(absent, 'feature')} had no reads in a group compared"
+        )
+        text += (
+            ". Even if such a change is solid, its size comes from how zeros were replaced."
+            if findings.checked
+            else " (open dots). The size of such a change, and even its direction, can come from "
+            "how zeros were replaced."
         )
     return text
