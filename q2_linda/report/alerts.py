@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from q2_linda.engine.errors import Caveat, listing
 from q2_linda.engine.inference.calibrated.description import procedure_version
-from q2_linda.engine.results.result import LindaResult
 from q2_linda.engine.verdicts import COVERED_WARNINGS
 from q2_linda.report.findings import Thresholds
 from q2_linda.report.parts import Part
@@ -49,20 +48,23 @@ class Alert(NamedTuple):
 
 
 def alerts(
-    result: LindaResult, parts: Sequence[Part], thresholds: Thresholds
+    part: Part, parts: Sequence[Part], thresholds: Thresholds
 ) -> tuple[list[Alert], list[Alert]]:
-    """The warnings, and the notes."""
-    covered = COVERED_WARNINGS if result.presence is not None else ()
+    """The warnings, and the notes, of one of the `parts`."""
+    result = part.result
+    # The summary's table suggests `focus` itself, beside the coefficients that it would spare.
+    covered = ("note-consider-focus", *(COVERED_WARNINGS if result.presence is not None else ()))
     caveats = [caveat for caveat in result.warnings if caveat.code not in covered]
     if thresholds.alpha != result.options.alpha or thresholds.log2fc > 0:
         level = f" (This was judged at the fit's own level, {result.options.alpha:g}.)"
         caveats = [
             Caveat(c.code, c.message + level) if c.code in _JUDGED_AT_ALPHA else c for c in caveats
         ]
-    caveats += _report_caveats(parts[-1], thresholds)
+    caveats += _report_caveats(part, thresholds)
     warnings = sorted((caveat for caveat in caveats if not caveat.is_note), key=_importance)
     notes = [caveat for caveat in caveats if caveat.is_note]
-    return [_alert(c, parts) for c in warnings], [_alert(c, parts) for c in notes]
+    nearest_first = sorted(enumerate(parts), key=lambda pair: pair[1] is not part)
+    return [_alert(c, nearest_first) for c in warnings], [_alert(c, nearest_first) for c in notes]
 
 
 def _importance(caveat: Caveat) -> int:
@@ -98,7 +100,7 @@ def _report_caveats(part: Part, thresholds: Thresholds) -> list[Caveat]:
     return caveats
 
 
-def _alert(caveat: Caveat, parts: Sequence[Part]) -> Alert:
+def _alert(caveat: Caveat, parts: list[tuple[int, Part]]) -> Alert:
     """Split a message after its first sentence, which is never inside a quoted name."""
     opening: list[Span] = []
     rest: list[Span] = []
@@ -114,8 +116,8 @@ def _alert(caveat: Caveat, parts: Sequence[Part]) -> Alert:
     return Alert(opening, rest)
 
 
-def _feature(name: str, caveat: Caveat, parts: Sequence[Part]) -> Span | None:
-    for number, part in reversed(list(enumerate(parts))):
+def _feature(name: str, caveat: Caveat, parts: list[tuple[int, Part]]) -> Span | None:
+    for number, part in parts:
         result = part.result
         if name not in result.tested_features:
             continue

@@ -86,7 +86,6 @@ def write_report(
 
     paragraph = methods.methods_paragraph(result, thresholds)
     _write_text(folder / "methods.txt", f"{paragraph}\n\n{methods.CITATION}\n")
-    warnings, notes = alerts(result, parts, thresholds)
     page = _template().render(
         result=result,
         parts=parts,
@@ -94,8 +93,7 @@ def write_report(
         scripts=[script.name for script in scripts],
         formula=methods.written_formula(result),
         thresholds=thresholds,
-        warnings=warnings,
-        notes=notes,
+        alerts=[alerts(part, parts, thresholds) for part in parts],
         doubts=DOUBTS,
         with_samples=with_samples,
         most_cells=sample_data.MOST_CELLS,
@@ -129,10 +127,8 @@ def _write_tests(folder: Path, part: Part, whole: LindaResult, pdf: PdfWriter) -
         payload.write_script(folder, group, content)
     for number, test in enumerate(part.tests, 1):
         payload.write_script(folder, f"{part.prefix}term-{number}", payload.global_test_data(test))
-    group, figures = (
-        f"{part.prefix}study",
-        gallery.study_figures(result, part.findings, names, data),
-    )
+    leading = [each for _, each in part.numbered(minor=False)]
+    group, figures = f"{part.prefix}study", gallery.study_figures(result, leading, names, data)
     payload.write_script(folder, group, gallery.write_figures(folder, group, figures, pdf))
 
 
@@ -161,6 +157,7 @@ def _contents(
             {
                 "prefix": part.prefix,
                 "sizes": {"comparison": len(part.findings), "term": len(part.tests)},
+                "leading": [k for k, _ in part.numbered(minor=False)],
                 "termOrder": sorted(
                     range(len(part.tests)), key=lambda k: part.tests[k].term in part.minor_terms
                 ),

@@ -70,7 +70,11 @@ def column_data(values: pd.Series) -> dict[str, Any]:
     for filler, usual in ((np.nan, np.isnan(numbers)), (0.0, numbers == 0)):
         if usual.mean() > 0.1:
             others = packed(np.append(filler, numbers[~usual]), "f8")
-            return {"unusual": packed(np.packbits(~usual), "u1"), "of": len(usual), "values": others}
+            return {
+                "unusual": packed(np.packbits(~usual), "u1"),
+                "of": len(usual),
+                "values": others,
+            }
     return packed(numbers, "f8")
 
 

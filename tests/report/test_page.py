@@ -44,7 +44,7 @@ def test_notes_are_not_counted_as_warnings(tmp_path):
     caveats = (Caveat("note-done", "This was done."), Caveat("odd", "This is odd."))
     write_report(tmp_path, dataclasses.replace(inputs.nothing_changed().result, warnings=caveats))
     source = (tmp_path / "index.html").read_text(encoding="utf-8")
-    warnings, notes = source.split('id="warnings"')[1].split('id="notes"')
+    warnings, notes = source.split('class="alerts"')[1].split('class="notes ')
     assert "1 warning<" in warnings and "This is odd." in warnings
     assert "This was done." in notes and "This was done." not in warnings
 

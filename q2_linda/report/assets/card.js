@@ -15,11 +15,15 @@
   function judgement(features, data, i) {
     const stated = `log₂ fold change ${format.effect(data, "log2fc", i)} (95% interval ${format.interval(data, i)}), `
       + `${format.symbol} = ${format.p(data.q_value[i])}`;
+    const { presence } = data;
     const found = data.found[i];
+    const seen = presence?.found[i] && `It is ${presence.found[i] > 0 ? presence.positive : presence.negative}`;
     const remarks = [
       ...(found ? linda.reasons(data, i).map(({ sentence }) => sentence) : []),
       ...linda.flags(features, data, i).map(([, sentence]) => `${sentence}.`),
-      found && data.scale_margin?.[i] > 0 && `The interval stays clear of zero if the zero point is out by up to ${format.digits(data.scale_margin[i], 2)} log₂ units.`,
+      presence?.q_value[i] >= 0 && `${seen && presence.positive !== data.positive ? seen : "Presence"}: log₂ odds ratio `
+        + `${format.effect(presence, "log2_odds_ratio", i)} (${format.interval(presence, i)}), ${format.symbol} = ${format.p(presence.q_value[i])}.`,
+      found && data.scale_margin?.[i] > 0 && `It withstands an error of ${format.digits(data.scale_margin[i], 2)} log₂ units in the zero point.`,
     ].filter(Boolean);
     return [
       element("div", "compared", data.name),
@@ -43,7 +47,7 @@
       ["▼ ", "", "▲ "][data.found[i] + 1] + format.effect(data, column, i));
     const checked = Boolean(shown.presence);
     const made = table(
-      ["Effects", "log₂ FC", "95% interval", format.symbol, ...(checked ? ["Presence, log₂ OR"] : [])],
+      ["Effects", "log₂ FC", "95% interval", format.symbol, ...(checked ? ["Presence"] : [])],
       all.map(([index, data]) => {
         const name = element("button", "link", data.name);
         name.addEventListener("click", () => choose(index));

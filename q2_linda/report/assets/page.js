@@ -93,12 +93,12 @@
     Object.assign(state, { part, features, data: view.judge(features, rows) });
     const kept = view.kept(features);
     const all = every && every.map((each) => view.judge(features, each));
-    if (all) linda.recount(all, view, kept);
+    if (all) linda.recount(all, view);
     linda.listComparisons(menu);
     byId("sentence").textContent = rows.description;
     byId("kept").textContent = kept ? ` (${linda.format.count(kept.reduce((sum, one) => sum + one, 0))} tested features)` : "";
-    table.show(features, state.data, kept);
-    showFigures(group, study, all);
+    table.show(features, state.data);
+    showFigures(group, study, all && part.leading.map((k) => all[k]));
     byId("chosen").setAttribute("aria-busy", false);
     await Promise.all([showSelection(), showTerm()]);
   }
@@ -110,7 +110,7 @@
     const all = await judged("term");
     if (turn !== state.turn) return;
     linda.listTerms(termMenu, all, part.termOrder, view);
-    globalTable.show(features, all[termMenu.value], view.kept(features));
+    globalTable.show(features, all[termMenu.value]);
     byId("global-table").setAttribute("aria-busy", false);
   }
 
@@ -143,7 +143,8 @@
   }
 
   const methods = `${Array.from(byId("methods-text").children, (paragraph) => paragraph.textContent).join("\n\n")}\n`;
-  for (const link of document.querySelectorAll("#downloads a[download]")) {
+  for (const link of document.querySelectorAll("#downloads li a")) {
+    link.download ||= link.id;
     linda.saveOnClick(link, () => {
       const made = link.id in report.tables && (state.view.changed || !("stored" in link.dataset));
       return made ? linda.asTsv(link.id, report, state.view) : linda.fetched(link) ?? (link.id === "methods.txt" ? methods : null);

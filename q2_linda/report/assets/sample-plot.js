@@ -71,19 +71,22 @@
     return bottom + 7 + depth;
   }
 
-  // A line for each subject, through the mean of its samples where it has several at one place.
+  // A line for each subject, through the mean of its samples where it has several at one place. Says whether any has.
   function drawCourses(drawing, { series, subject, split }, x, y) {
     const faintness = Math.min(0.45, Math.max(2 / Math.sqrt(subject.levels.length), 0.08));
+    let averaged = false;
     for (const { members, color } of series) {
       const courses = new Map();
       for (const s of members) {
         if (!courses.has(subject.values[s])) courses.set(subject.values[s], new Map());
         const course = courses.get(subject.values[s]);
+        averaged ||= course.has(x(s));
         course.set(x(s), [...(course.get(x(s)) ?? []), y(s)]);
       }
       const lines = Array.from(courses.values(), (course) => Array.from(course).sort(([a], [b]) => a - b).flatMap(([at, ys]) => [at, mean(ys)]));
       drawing.lines(lines.filter((line) => line.length > 2), split ? color : linda.draw.GREY, 0.5, { opacity: faintness });
     }
+    return averaged;
   }
 
   // The model's line over each series' range, which bends where the formula has it bend: [x0, y0, x1, y1, …] in the data's units.
@@ -123,7 +126,7 @@
     ].join("\n");
   }
 
-  function caption(mode, layout, design) {
+  function caption(mode, layout, design, averaged) {
     if (mode === "residuals") {
       return "Expect an even band around zero. A funnel or a curve means that the model suits this feature poorly, and zeros form a slanted line."
         + (design.mixed ? " The random effects are part of these residuals." : "");
@@ -134,6 +137,7 @@
     const others = [...new Set(design.variables.map(({ column }) => column))]
       .filter((column) => column !== layout.x.column && column !== layout.split?.column);
     return what + (layout.along ? "" : " Boxes span the middle half.")
+      + (averaged ? ` Where one ${layout.subject.name} has several samples in a place, its line goes through their middle.` : "")
       + (others.length ? ` The dots are not adjusted for ${others.slice(0, 4).join(", ")}${others.length > 4 ? " and more" : ""}.` : "");
   }
 
@@ -158,7 +162,7 @@
     const [x, y] = [(s) => panel.x(across[s]), (s) => panel.y(scale.values[s])];
     if (residuals) panel.horizontal(0);
     else if (!along) drawBoxes(panel, groups.cells, scale);
-    if (subject && !residuals) drawCourses(drawing, layout, x, y);
+    const averaged = subject && !residuals && drawCourses(drawing, layout, x, y);
     const radius = Math.min(Math.max(6 / members.length ** 0.25, 0.7), 2.1);
     for (const cell of groups.cells) {
       const [seen, unseen] = [true, false].map((wanted) => cell.members.filter((s) => values.reads[s] > 0 === wanted));
@@ -187,7 +191,7 @@
     return {
       kind: "samples",
       title: drawing.title,
-      caption: caption(mode, layout, values.design),
+      caption: caption(mode, layout, values.design, averaged),
       width: WIDTH,
       height: drawing.height,
       svg: drawing.svg(),

@@ -6,10 +6,10 @@
   const tableRows = () => Array.from(document.querySelectorAll("#discoveries tbody:not([hidden]) tr[data-index]"));
   const total = (found) => found.reduce((sum, sign) => sum + Math.abs(sign), 0);
 
-  function count(data, view, kept) {
+  function count(data, view) {
     const counts = { down: 0, up: 0, solid: 0, fragile: 0, overall: 0, presence: data.presence && total(data.presence.found) };
     data.found.forEach((sign, i) => {
-      counts.overall += data.q_value_overall?.[i] <= view.alpha && Math.abs(data.log2fc[i]) >= view.log2fc && (!kept || kept[i]) ? 1 : 0;
+      counts.overall += data.q_value_overall?.[i] <= view.alpha && Math.abs(data.log2fc[i]) >= view.log2fc && data.kept?.[i] !== 0 ? 1 : 0;
       if (!sign) return;
       counts[linda.tone(sign)]++;
       counts[data.fragile?.[i] ? "fragile" : "solid"]++;
@@ -18,8 +18,8 @@
   }
 
   // `all` are the comparisons on show, judged by the view.
-  linda.recount = (all, view, kept) => {
-    const counts = all.map((data) => count(data, view, kept));
+  linda.recount = (all, view) => {
+    const counts = all.map((data) => count(data, view));
     const longest = counts.reduce((most, { up, down }) => Math.max(most, up, down), 1);
     for (const row of tableRows()) {
       const own = counts[row.dataset.index];

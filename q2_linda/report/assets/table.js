@@ -97,9 +97,9 @@
       this.next.addEventListener("click", () => this.turnTo(this.page + 1));
     }
 
-    // `data` has been judged by the view, and `kept` marks the features that its taxon lets through.
-    show(features, data, kept) {
-      Object.assign(this, { features, kept, matches: matcher(features, this.search.value) });
+    // `data` has been judged by the view.
+    show(features, data) {
+      Object.assign(this, { features, matches: matcher(features, this.search.value) });
       this.data = { ...data, prevalence: features.prevalence, odds: data.presence?.log2_odds_ratio };
       this.columns = columnsOf(data);
       this.headers = this.columns.map((column) => this.header(column));
@@ -144,7 +144,7 @@
     }
 
     filter() {
-      const { matches, data, kept } = this;
+      const { matches, data, data: { kept } } = this;
       const choice = this.only.value;
       const shown = SHOWN[choice] ?? ((d, i) => d.found[i] && linda.doubtCodes(d, i).includes(choice));
       this.rows = this.ordered.filter((i) => (!kept || kept[i]) && (!matches || matches[i]) && shown(data, i));
@@ -167,7 +167,7 @@
 
     row(i) {
       const { data, features } = this;
-      const name = element("button", "link", linda.featureName(features, i));
+      const name = element("button", features.name[i] ? "link" : "link unnamed", linda.featureName(features, i));
       const badges = linda.flags(features, data, i, true).map(([word, sentence, caution]) => badge(word, sentence, caution ? "caution" : ""));
       const id = features.name[i] && features.id[i] !== features.lineage[i] ? [" ", element("span", "faint id", features.id[i])] : [];
       const sign = !data.found[i] ? "" : !data.log2fc ? "●" : data.found[i] > 0 ? "▲" : "▼";

@@ -58,7 +58,8 @@
   linda.verdict = (data, i) => {
     const found = data.found[i];
     const kind = !data.fragile ? "Discovery" : data.fragile[i] ? "Fragile discovery" : "Solid discovery";
-    const text = found ? `${kind}: ${found > 0 ? data.positive : data.negative}` : "Not a discovery";
+    const text = found ? `${kind}: ${found > 0 ? data.positive : data.negative}`
+      : data.kept?.[i] === 0 ? "Outside the chosen taxon" : "Not a discovery";
     return element("div", `verdict ${linda.tone(found)}`, text);
   };
 

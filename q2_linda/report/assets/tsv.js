@@ -46,11 +46,10 @@
     const pieces = [`${columns.map(textCell).join("\t")}\n`];
     for (const part of report.parts) {
       const features = await linda.load(`${part.prefix}features`);
-      const kept = view.kept(features);
       for (const each of await linda.loadAll(part, kind)) {
         const [rows, chosen] = choose(view.judge(features, each));
         const cells = columns.map((name) => cellsOf(name, features, rows));
-        const lines = chosen.filter((i) => !kept || kept[i]).map((i) => `${cells.map((cell) => cell(i)).join("\t")}\n`);
+        const lines = chosen.filter((i) => rows.kept?.[i] !== 0).map((i) => `${cells.map((cell) => cell(i)).join("\t")}\n`);
         pieces.push(new Blob([lines.join("")]));
       }
     }

@@ -32,7 +32,7 @@
         const small = rows.log2fc && Math.abs(effects[i]) < this.log2fc;
         if (rows.q_value[i] <= this.alpha && !small && (!kept || kept[i])) found[i] = effects?.[i] < 0 ? -1 : 1;
       }
-      const judged = { ...rows, found, presence: rows.presence && this.judge(features, rows.presence) };
+      const judged = { ...rows, found, kept, presence: rows.presence && this.judge(features, rows.presence) };
       this.judged.set(rows, judged);
       return judged;
     }
