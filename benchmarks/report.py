@@ -44,10 +44,11 @@ def study(n_features, n_samples=120):
     return pd.DataFrame(rng.poisson(2**logs), metadata.index, ids), metadata
 
 
-def build(folder, n_features):
+def build(folder, n_features, checked):
     """Fit a study, and time its report, the import of matplotlib included."""
     table, metadata = study(n_features)
     result = linda(table, metadata, "group + age")
+    result = result.check(table, metadata) if checked else result
     ids = table.columns
     lineage = "k__Bacteria; p__Firmicutes; c__Clostridia; o__Clostridiales; f__Family{}; g__Genus{}"
     taxonomy = pd.Series([lineage.format(i % 100, i % 2000) for i in range(len(ids))], ids)
@@ -55,11 +56,11 @@ def build(folder, n_features):
     from q2_linda.report import write_report
 
     write_report(folder, result, taxonomy=taxonomy, table=table, metadata=metadata)
-    return time.perf_counter() - start, len(result.tested_features), len(result.comparisons)
+    return time.perf_counter() - start, len(result.tested_features)
 
 
 def browse(folder):
-    """In a new browser, time the page until it is drawn, and then three things that people do."""
+    """In a new browser, time the page until it is drawn, and then four things that people do."""
     chromium = shutil.which("chromium") or sys.exit("Put chromium on PATH.")
     with sync_playwright() as playwright:
         flags = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
@@ -68,8 +69,9 @@ def browse(folder):
         for action in (
             lambda: page.goto((folder / "index.html").as_uri()),
             lambda: page.select_option("#comparison", index=1),
-            lambda: page.click("#table thead >> text=log₂ fold change"),
             lambda: page.fill("#table [type=search]", "Genus12"),
+            lambda: (page.fill("#alpha", "0.01"), page.press("#alpha", "Enter")),
+            lambda: (page.click("#table tbody button"), page.wait_for_selector("#card figure")),
         ):
             start = time.perf_counter()
             action()
@@ -80,19 +82,20 @@ def browse(folder):
 
 
 def main():
-    print("| Features | Coefficients | Build | Open | Change coefficient | Sort | Search | Size |")
-    print("|" + " ---: |" * 8)
-    for n_features in (500, 100_000):
+    print("| Features | Checked | Build | Open | Coefficient | Search | Threshold | Card | Size |")
+    print("|" + " ---: |" * 9)
+    for n_features, checked in ((500, True), (100_000, False), (100_000, True)):
         runs = []
         for _ in range(REPEATS):
             new_process = multiprocessing.get_context("spawn").Pool(1)
             with tempfile.TemporaryDirectory() as name, new_process:
                 folder = Path(name)
-                seconds, tested, coefficients = new_process.apply(build, (folder, n_features))
+                seconds, tested = new_process.apply(build, (folder, n_features, checked))
                 runs.append([seconds, *browse(folder)])
                 size = sum(file.stat().st_size for file in folder.rglob("*.*"))
-        times = " | ".join(f"{statistics.median(column):.2f} s" for column in zip(*runs))
-        print(f"| {tested:,} | {coefficients} | {times} | {size / 1e6:.0f} MB |", flush=True)
+        times = " | ".join(f"{statistics.median(column):.1f} s" for column in zip(*runs))
+        answer = "yes" if checked else "no"
+        print(f"| {tested:,} | {answer} | {times} | {size / 1e6:.0f} MB |", flush=True)
 
 
 if __name__ == "__main__":

@@ -24,10 +24,10 @@ def screenshot(index: Path, coefficient: int) -> bytes:
         page = browser.new_page(viewport={"width": 1240, "height": 1800})
         page.goto(index.as_uri())
         page.wait_for_selector("#chosen[aria-busy=false]")
-        page.select_option("#comparison", index=coefficient)
+        page.select_option("#comparison", str(coefficient))
         page.wait_for_selector("#chosen[aria-busy=false]")
         page.evaluate("Promise.all(Array.from(document.images, (image) => image.decode()))")
-        figures = page.locator(".pair").bounding_box()
+        figures = page.locator("#pane-effects").bounding_box()
         height = figures["y"] + figures["height"] + 14
         return page.screenshot(clip={"x": 0, "y": 0, "width": 1240, "height": height})
 
@@ -36,6 +36,7 @@ def main() -> None:
     study = example_study()
     table, metadata = study.table, study.metadata
     result = linda(table, metadata, study.formula, reference_levels=study.reference_levels)
+    result = result.check(table, metadata)
     with tempfile.TemporaryDirectory() as folder:
         write_report(folder, result, taxonomy=study.taxonomy, table=table, metadata=metadata)
         shown = list(result.descriptions).index("treatment::high-dose")

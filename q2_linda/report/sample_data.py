@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 from q2_linda.engine.design.coding import Coefficient, Variable
+from q2_linda.engine.fitting.mixed.effects import RandomEffects
+from q2_linda.engine.fitting.model import Model
 from q2_linda.engine.study.prepare import MANY_COEFFICIENTS, Study
 from q2_linda.report.axes import variable_axis
 from q2_linda.report.parts import Part
@@ -128,11 +130,24 @@ def _coefficients(
     return coefficients
 
 
+def _repeated_term(model: Model) -> RandomEffects:
+    """Of the first term and those nested with it, the finest within which a covariate changes."""
+
+    def changes_within(term: RandomEffects) -> bool:
+        first = np.unique(term.codes, return_index=True)[1][term.codes]
+        return any((values != values[first]).any() for values in model.values.values())
+
+    first = model.random[0]
+    nested = [t for t in model.random if t.is_nested_in(first) or first.is_nested_in(t)]
+    return max(nested, key=lambda term: (changes_within(term), term.n_groups))
+
+
 def _subject(study: Study) -> dict[str, Any] | None:
-    """What was sampled repeatedly: the first random grouping, or a factor of many small levels."""
+    """What was sampled repeatedly: a random grouping, or a factor of many small levels."""
     model, kept = study.model, study.filtered.samples.kept
     if model.random:
-        name, codes = model.random[0].group, model.random[0].codes
+        term = _repeated_term(model)
+        name, codes = term.group, term.codes
         labels = study.columns[name][kept] if name in study.columns else codes + 1
         first = pd.Series(labels).groupby(codes).first()
         levels = [f"{x:g}" if isinstance(x, float) else str(x) for x in first]

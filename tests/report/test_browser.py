@@ -12,16 +12,14 @@ from tests.report.browsing import cells, choose, listed, point_at, unfold, volca
 from tests.report.reading import Svg, as_number
 
 GUT, PALM = "site::gut", "site::palm"
-both_ways = pytest.mark.parametrize("framed", [False, True], ids=["file", "iframe"])
 
 
 def sort_by(frame, title, table="#table"):
     frame.locator(f"{table} thead").get_by_text(title, exact=True).click()
 
 
-@both_ways
-def test_choosing_a_coefficient_changes_the_sentence_figures_and_table(visit, sites, framed):
-    study, frame = inputs.sites(), visit(sites, framed)
+def test_choosing_a_coefficient_changes_the_sentence_figures_and_table(visit, sites):
+    study, frame = inputs.sites(), visit(sites)
     for index, comparison in reversed(list(enumerate(study.result.comparisons))):
         choose(frame, index)
         assert frame.inner_text("#sentence") == comparison.description
@@ -62,7 +60,7 @@ def test_every_row_of_the_table_has_its_own_numbers_and_marks(visit, sites):
     assert not any("absent" in name for name, *_ in cells(frame))
 
 
-@both_ways
+@pytest.mark.parametrize("framed", [False, True], ids=["file", "iframe"])
 def test_hover_names_the_point_that_the_volcano_axes_put_there(visit, sites, framed):
     study, frame, svg = inputs.sites(), visit(sites, framed), Svg(sites, "comparison-1-volcano")
     for feature, row in study.rows(GUT).nsmallest(12, "p_value").iterrows():

@@ -131,7 +131,7 @@ def repeated(formula, visits):
     return inputs.fit(table, metadata, taxonomy, formula, **PLAIN)
 
 
-@pytest.mark.parametrize("formula", ["site + (1 | subject)", "subject + site"], ids=list("ab"))
+@pytest.mark.parametrize("formula", ["site + (1 | arm/subject)", "subject + site"], ids=list("ab"))
 def test_a_paired_study_joins_each_subjects_samples(report_of, tmp_path, formula):
     study = repeated(formula, ("before", "later"))
     values = study.result.corrected_abundances(study.table, study.metadata)["f000"]
@@ -173,6 +173,14 @@ def test_other_responses_are_drawn_as_they_were_fitted(report_of, tmp_path, opti
     open_card(frame, "f119")
     svg = plot(frame, tmp_path)
     assert sorted(samples(svg)[:, 1]) == pytest.approx(sorted(svg.y(values)), abs=CLOSE)
+
+
+def test_a_trend_is_drawn_in_its_own_order(report_of, tmp_path):
+    study, order = inputs.sites("site"), ["palm", "gut", "tongue"]
+    frame = report_of(study._replace(result=study.result.contrast("site", "trend", order=order)))
+    open_card(frame, "f000")
+    svg = plot(frame, tmp_path)
+    assert sorted(order, key=lambda level: svg.label(level).x) == order
 
 
 def test_a_point_opens_the_card_without_scrolling_and_it_has_every_comparison(visit, sites):

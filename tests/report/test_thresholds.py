@@ -22,17 +22,17 @@ from tests.report.reading import as_number, read_tsv
 
 
 def expected_counts(result, alpha=0.05, size=0, features=None):
-    def passing(table):
+    def passing(table, name):
         rows = table[(table["q_value"] <= alpha) & (table["coefficient"] == name)]
         return rows if features is None else rows[rows["feature_id"].isin(features)]
 
     expected = []
-    for name in result.descriptions:  # noqa: B007
-        rows = passing(result.coefficients).query("abs(log2fc) >= @size")
+    for name in result.descriptions:
+        rows = passing(result.coefficients, name).query("abs(log2fc) >= @size")
         expected.append([(rows["log2fc"] < 0).sum(), (rows["log2fc"] > 0).sum()])
         if result.presence is not None:
             expected[-1] += [(rows["support"] == each).sum() for each in ("solid", "fragile")]
-            expected[-1].append(len(passing(result.presence)))
+            expected[-1].append(len(passing(result.presence, name)))
     return expected
 
 

@@ -59,7 +59,9 @@
     const x = usable.find(({ name }) => name === by) ?? involved.find((v) => !isFactor(v)) ?? involved.find(repeats) ?? main;
     const split = involved.find((v) => v !== x && isFactor(v) && v.levels.length <= GROUPS.length);
 
-    const levels = x.levels.length > MOST_LEVELS ? data.levels.slice(0, MOST_LEVELS).reverse() : Array.from(x.levels.keys());
+    // A trend keeps its own order, and of very many levels only those compared are shown.
+    const compared = x === main && (data.levels.length > 2 || x.levels.length > MOST_LEVELS);
+    const levels = compared ? data.levels.slice().reverse() : Array.from(x.levels.keys());
     const members = Array.from(design.samples.keys()).filter((s) => !isFactor(x) || levels.includes(x.values[s]));
     const series = (split ? bins(split, members, Array.from(split.levels.keys())) : [{ label: "", members }])
       .map((each, k) => ({ ...each, color: split ? GROUPS[k] : DOWN }));

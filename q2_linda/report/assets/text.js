@@ -12,7 +12,7 @@
   };
   const { element } = linda;
 
-  const minus = (text) => text.replaceAll("-", "−").replace("Infinity", "∞");
+  const minus = (text) => text.replace(/^-(?=[0.]+$)/, "").replaceAll("-", "−").replace("Infinity", "∞");
   const format = {
     symbol,
     count: (n) => n.toLocaleString("en-US"),
