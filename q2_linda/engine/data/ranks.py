@@ -113,9 +113,14 @@ class Classification:
             raise self._lacks(f"level {rank}")
         level = max((level for level, place in self.place.items() if place == rank), default=0)
         name = level_name(level) if level and not self.nameless else f"level {rank}"
+        by_name = {text: self._at_level(text, level) for text in self.lineages} if level else {}
         if level and any(lineage.separator == "|" for lineage in self.lineages.values()):
-            return name, {text: self._at_level(text, level) for text in self.lineages}
-        return name, {text: _padded(x, rank, rank) for text, x in self.lineages.items()}
+            return name, by_name
+        by_place = {text: _padded(x, rank, rank) for text, x in self.lineages.items()}
+        # A result finds its features again by this name. Where lineages skip ranks, the sixth
+        # part is not always the genus.
+        same = by_place == by_name and self._is_named(level)
+        return name if same else f"level {rank}", by_place
 
     def _is_named(self, level: int) -> bool:
         parts = (

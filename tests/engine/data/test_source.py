@@ -313,6 +313,20 @@ def test_lineages_of_other_databases(spell, first):
         assert list(phyla[first]) == list(SMALL[["a", "d", "g"]].sum(axis=1))
 
 
+@pytest.mark.parametrize(
+    ("rank", "skipped", "name"),
+    [(6, False, "genus"), (6, True, "level 6"), ("genus", True, "genus"), (3, True, "class")],
+)
+def test_a_level_is_named_for_a_rank_only_if_that_gives_the_same_features(rank, skipped, name):
+    taxonomy = pd.Series([lineage(j, ";") for j in range(60)], TABLE.columns)
+    if skipped:
+        taxonomy.iloc[:4] = taxonomy.iloc[:4].str.replace("f__N0;", "")
+    result = linda(TABLE, METADATA, "group", rank=rank, taxonomy=taxonomy)
+    assert set(result.coefficients["rank"]) == {name}
+    again = result.corrected_abundances(TABLE, METADATA, taxonomy)
+    assert list(again) == list(result.tested_features)
+
+
 def test_a_taxonomy_with_a_column_for_each_rank():
     taxonomy = pd.DataFrame(
         {"Kingdom": "Bacteria", "Phylum": list("FFFFPPPPP"), "Genus": ["A", "A", *[None] * 7]},
