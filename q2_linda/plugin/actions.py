@@ -9,9 +9,9 @@ from q2_types.feature_table import BIOMV210Format
 
 from q2_linda.engine import progress
 from q2_linda.engine.errors import LindaError, listing, quote
-from q2_linda.engine.results.result import LindaResult, announce
+from q2_linda.engine.results.result import LindaResult
 from q2_linda.plugin.feature_metadata import effects_by_feature
-from q2_linda.plugin.notices import caveats_shown, caveats_withheld, stored_caveats
+from q2_linda.plugin.notices import caveats_shown, caveats_withheld, show, stored_caveats
 from q2_linda.plugin.reuse import read_biom, reusing
 from q2_linda.plugin.signatures import with_options
 
@@ -48,8 +48,7 @@ def differential_abundance(  # type: ignore[no-untyped-def]
             if check:
                 (differentials,) = step("check")(differentials, **study, taxonomy=lineages)
             caveats = stored_caveats(differentials)
-        with caveats_shown():
-            announce(caveats)
+        show(caveats)
         (visualization,) = step("visualize")(
             differentials, **study, taxonomy=taxonomy, alpha=options["alpha"]
         )

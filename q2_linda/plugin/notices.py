@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import qiime2.core.exceptions
 
 from q2_linda.engine.errors import Caveat, LindaWarning
+from q2_linda.engine.results.result import announce
 from q2_linda.plugin.formats import LinDADifferentialsDirectoryFormat
 
 
@@ -46,6 +47,11 @@ def caveats_withheld() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LindaWarning)
         yield
+
+
+def show(caveats: Iterable[Caveat]) -> None:
+    with caveats_shown():
+        announce(caveats)
 
 
 def stored_caveats(differentials: Any) -> tuple[Caveat, ...]:
