@@ -113,15 +113,17 @@ def test_the_table_gives_verdicts_with_reasons_and_filters_by_them(visit, checke
         labels = [DOUBTS[code].label for code in found["doubts"][feature].split(";") if code]
         assert row[5] == f"{found['support'][feature]} {'; '.join(labels)}".strip()
     assert (only(frame, "solid"), only(frame, "fragile")) == (solid, fragile)
-    assert inputs.ABSENT in only(frame, "absent-group")
-    assert listed(frame) == list(found.index[found["doubts"].str.contains("absent-group")])
+    doubts = found["doubts"][fragile].str.split(";").explode()
+    for code in doubts.unique():
+        assert only(frame, code) == list(doubts.index[doubts == code])
 
     presence = study.result.presence.query("coefficient == 'site::gut' and q_value <= 0.05")
     shown = dict(zip(only(frame, "presence"), (as_number(row[6][2:]) for row in cells(frame))))
     expected = dict(zip(presence["feature_id"], presence["log2_odds_ratio"]))
     assert shown and shown == pytest.approx(expected, abs=0.00501)
-    open_card(frame, inputs.ABSENT)
-    assert DOUBTS["absent-group"].sentence in frame.inner_text("#card")
+    only(frame, "all")
+    open_card(frame, fragile[0])
+    assert DOUBTS[doubts.iloc[0]].sentence in frame.inner_text("#card")
 
 
 def test_each_rank_has_its_own_counts_table_and_samples(visit, reports):
@@ -152,6 +154,6 @@ def test_a_term_of_many_coefficients_comes_last_and_is_drawn_on_request(visit, r
     assert "Set focus to site" in frame.inner_text("#discoveries")
     assert "gut" in frame.inner_text("#sentence")
     names.last.click()
-    names.last.click()
+    frame.get_by_role("button", name="subject::p9").click()
     frame.wait_for_selector("#sentence:has-text('p9')")
     assert frame.get_attribute("[data-kind=volcano] img", "src").startswith("blob:")

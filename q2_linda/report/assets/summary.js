@@ -6,6 +6,10 @@
   const tableRows = () => Array.from(document.querySelectorAll("#discoveries tbody:not([hidden]) tr[data-index]"));
   const total = (found) => found.reduce((sum, sign) => sum + Math.abs(sign), 0);
 
+  const frame = document.querySelector(".tally");
+  const watcher = new ResizeObserver(() => (document.getElementById("scrolls").hidden = frame.scrollHeight <= frame.clientHeight + 1));
+  for (const each of [frame, frame.firstElementChild]) watcher.observe(each);
+
   function count(data, view) {
     const counts = { down: 0, up: 0, solid: 0, fragile: 0, overall: 0, presence: data.presence && total(data.presence.found) };
     data.found.forEach((sign, i) => {
