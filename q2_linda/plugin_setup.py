@@ -157,7 +157,7 @@ plugin.visualizers.register_function(
         ),
         "table": (
             "The feature table that the model was fitted to. With the metadata, it adds plots of "
-            "the top features' abundances."
+            "each feature's samples."
         ),
     },
     **parameters.registration(parameters.VISUALIZE),

@@ -73,8 +73,8 @@ TO_DIFFERENTIAL = {"rank": Parameter(Str, f"{_ONE_RANK} If not given, all are ke
 VISUALIZE = {
     "metadata": Parameter(
         Metadata,
-        "The sample metadata that the model was fitted to. With the table, it adds plots of the "
-        "top features' abundances.",
+        "The sample metadata that the model was fitted to. With the table, it adds plots of each "
+        "feature's samples.",
     ),
     "alpha": Parameter(
         FIT["alpha"].type,
