@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from q2_linda.engine.diagnostics.scales import MODE_CODES
 from q2_linda.engine.errors import Caveat, listing
 from q2_linda.engine.inference.calibrated.description import procedure_version
 from q2_linda.engine.verdicts import COVERED_WARNINGS
@@ -55,6 +56,14 @@ def alerts(
     # The summary's table suggests `focus` itself, beside the coefficients that it would spare.
     covered = ("note-consider-focus", *(COVERED_WARNINGS if result.presence is not None else ()))
     caveats = [caveat for caveat in result.warnings if caveat.code not in covered]
+    if result.scale.kind == "carried":
+        # Doubts about the finest rank's zero point hold wherever it was carried to.
+        finest = parts[-1]
+        caveats += [
+            Caveat(c.code, f"At {finest.rank} rank, which sets the zero point: {c.message}")
+            for c in finest.result.warnings
+            if c.code in MODE_CODES and c not in result.warnings
+        ]
     if thresholds.alpha != result.options.alpha or thresholds.log2fc > 0:
         level = f" (This was judged at the fit's own level, {result.options.alpha:g}.)"
         caveats = [

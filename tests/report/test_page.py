@@ -79,6 +79,13 @@ def test_a_warning_that_verdicts_cover_leaves_the_page_of_a_checked_result(tmp_p
     assert caveat.message in warned(tmp_path, inputs.nothing_changed(), caveat)
 
 
+def test_doubts_about_the_zero_point_show_at_every_rank_that_it_was_carried_to(tmp_path):
+    result = inputs.lineages(120, 70, rank="all").result
+    (doubt,) = (c for c in result.parts["genus"].warnings if c.code == "many-discoveries")
+    write_report(tmp_path, result)
+    assert page_text(tmp_path).count(doubt.message) == len(result.parts)
+
+
 def test_the_page_says_which_calibrated_procedure_made_a_result(tmp_path):
     write_report(tmp_path, inputs.sites("site", inference="calibrated").result)
     assert "calibrated (procedure 2)" in page_text(tmp_path)

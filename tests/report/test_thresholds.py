@@ -111,14 +111,14 @@ def test_the_table_gives_verdicts_with_reasons_and_filters_by_them(visit, checke
     assert only(frame, "found") == solid + fragile
     for feature, row in zip(listed(frame), cells(frame)):
         labels = [DOUBTS[code].label for code in found["doubts"][feature].split(";") if code]
-        assert row[5] == f"{found['support'][feature]} {'; '.join(labels)}".strip()
+        assert row[4] == f"{found['support'][feature]} {'; '.join(labels)}".strip()
     assert (only(frame, "solid"), only(frame, "fragile")) == (solid, fragile)
     doubts = found["doubts"][fragile].str.split(";").explode()
     for code in doubts.unique():
         assert only(frame, code) == list(doubts.index[doubts == code])
 
     presence = study.result.presence.query("coefficient == 'site::gut' and q_value <= 0.05")
-    shown = dict(zip(only(frame, "presence"), (as_number(row[6][2:]) for row in cells(frame))))
+    shown = dict(zip(only(frame, "presence"), (as_number(row[5][2:]) for row in cells(frame))))
     expected = dict(zip(presence["feature_id"], presence["log2_odds_ratio"]))
     assert shown and shown == pytest.approx(expected, abs=0.00501)
     only(frame, "all")

@@ -65,7 +65,7 @@
       ? [
         { ...numberColumn("log2fc", data.fragile ? "log₂ FC" : "log₂ fold change", null, true), cell: (d, i) => [format.effect(d, "log2fc", i)] },
         { title: "95% interval", className: "number wide-only", cell: (d, i) => [format.interval(d, i)] },
-        { title: "", className: "wide-only", cell: intervalBar },
+        !data.fragile && { title: "", className: "wide-only", cell: intervalBar },
       ]
       : [
         numberColumn("statistic", "F", (f) => f.toFixed(2), true),

@@ -15,7 +15,7 @@
   const minus = (text) => text.replace(/^-(?=[0.]+$)/, "").replaceAll("-", "−").replace("Infinity", "∞");
   const format = {
     symbol,
-    count: (n) => n.toLocaleString("en-US"),
+    count: new Intl.NumberFormat("en-US").format,
     digits: (value, digits = 3) => minus(String(Number(value.toPrecision(digits)))),
     // Effects per day or per gram can be tiny, so a narrow interval earns more decimals.
     effect: (data, column, i) => {
