@@ -20,8 +20,8 @@ TYPE = "FeatureData[LinDADifferentials]"
 pytestmark = pytest.mark.usefixtures("plugin")
 
 
-def as_artifact(table, metadata, formula="my-group"):
-    return qiime2.Artifact.import_data(TYPE, linda(table, metadata, formula))
+def as_artifact(table, metadata, formula="my-group", **options):
+    return qiime2.Artifact.import_data(TYPE, linda(table, metadata, formula, **options))
 
 
 def significant(artifact, coefficient, column="q_value"):
@@ -171,7 +171,7 @@ def test_awkward_labels_can_be_queried():
 
 @pytest.mark.parametrize("levels", [["a", "B", "b"], ["a", "b ", "b"]], ids=["case", "padding"])
 def test_levels_that_sqlite_would_confuse_are_numbered(actions, levels):
-    artifact = as_artifact(*awkward_study(levels=levels))
+    artifact = as_artifact(*awkward_study(levels=levels), reading="literal")
     metadata = artifact.view(qiime2.Metadata)
     names = list(artifact.view(LindaResult).descriptions)
     columns = [name for name in metadata.columns if name.startswith("q_")]
