@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 
 from q2_linda.engine.inference.calibrated import (
-    fitting,
+    preparation,
     response,
     significance,
     skewness,
@@ -14,11 +14,11 @@ from q2_linda.engine.inference.calibrated import (
 )
 
 _WITHOUT = {
-    "no thinning": (fitting, {"thinning_rates": lambda depths, *_: np.ones_like(depths)}),
+    "no thinning": (preparation, {"thinning_rates": lambda depths, *_: np.ones_like(depths)}),
     "published zeros": (response, {"PUBLISHED_WEIGHT": 1}),
     "equal variances": (
         significance.CalibratedTester,
-        {"_inflation": lambda tester, *_: np.ones(len(tester.fit.scale))},
+        {"_inflation": lambda tester, *_: (np.ones(len(tester.fit.scale)), np.ones(1))},
     ),
     "no floor": (zero_point, {"_floor_effect": lambda *_: (0.0, 0.0)}),
     "the mode alone": (zero_point, {"RICHNESS_Z": (1e9, 2e9), "FAR": (1e9, 2e9)}),

@@ -8,26 +8,36 @@ import numpy as np
 
 from q2_linda.engine.diagnostics.advice import try_calibrated
 from q2_linda.engine.errors import Caveat, join_words, quote
-from q2_linda.engine.inference.calibrated.spread import log_spreads, sample_variances, spans
+from q2_linda.engine.inference.calibrated.spread import (
+    log_spreads,
+    sample_variances,
+    spans,
+    spread_basis,
+)
+from q2_linda.engine.inference.calibrated.thinning import TOLERATED_RATIO
 from q2_linda.engine.study.prepare import Study
 from q2_linda.engine.study.zeros import coefficient_p_values
 
 _LEAST_RATIO = 1.15
 _P = 0.005
+_FEWEST_SAMPLES = 5
 
 
 def spread_caveats(study: Study) -> Iterator[Caveat]:
+    """A great difference in depth changes the scatter too, and has a warning of its own."""
     model = study.model
-    variances = sample_variances(study.filtered.values, model.basis, study.log_sizes)
-    scores, influence = log_spreads(variances, model.basis), model.influence[:, 1:]
-    ratios = np.exp(np.abs(scores @ influence) * spans(influence))
-    unequal = study.reported[1:] & (ratios >= _LEAST_RATIO)
+    basis, influence = spread_basis(model), model.influence[:, 1:]
+    scores = log_spreads(sample_variances(study.filtered.values, basis, study.log_sizes), basis)
+    log_depths = np.log(study.filtered.input_depths[study.filtered.samples.kept]) * study.has_depth
+    ratios, depths = np.exp(np.abs(np.array([scores, log_depths]) @ influence) * spans(influence))
+    unequal = study.reported[1:] & (ratios >= _LEAST_RATIO) & (depths < TOLERATED_RATIO)
+    # A level of two or three samples, such as a subject, has no spread to speak of.
+    unequal &= np.count_nonzero(model.matrix[:, 1:], axis=0) >= _FEWEST_SAMPLES
     if unequal.any():
         unequal &= coefficient_p_values(model, scores[None])[0] * study.reported[1:].sum() <= _P
     if not unequal.any():
         return
-    named = zip(model.design.names[1:], ratios, unequal)
-    terms = join_words([f"{quote(name)} ({r:.1f}-fold)" for name, r, shown in named if shown], 5)
+    terms = join_words([quote(n) for n, shown in zip(model.design.names[1:], unequal) if shown], 5)
     values = study.filtered.values
     sparse = values.nnz < values.shape[0] * values.shape[1] / 2
     yield Caveat(

@@ -28,15 +28,16 @@ def zero_point_caveats(
     signs = np.sign(coefficients["log2fc"]).where(coefficients["q_value"] <= alpha, 0)
     by_comparison = signs.to_numpy().reshape(len(comparisons), -1)
     lost, shifted = [], []
-    for comparison, point, span, found in zip(
-        comparisons, tester.zero_points(weights), tester.spans(weights), by_comparison
+    noises = np.median(tester.fit.variance(weights), axis=0)
+    for comparison, point, span, noise, found in zip(
+        comparisons, tester.zero_points(weights), tester.spans(weights), noises, by_comparison
     ):
         fewer, more = sorted([(found > 0).mean(), (found < 0).mean()])
         if point.mode_weight < 0.5 and point.disagreement * span >= _LARGE:
             lost.append(quote(comparison.name))
         elif (
             abs(point.bias) >= max(_LARGE / span, 3 * np.sqrt(point.variance))
-            or point.rival >= max((_LARGE / 2 / span) ** 2, 0.75 * point.variance)
+            or point.rival >= max((_LARGE / 2 / span) ** 2, noise)
             or more >= max(_MANY, _ONE_SIDED * fewer)
         ):
             shifted.append(quote(comparison.name))

@@ -17,6 +17,7 @@ from q2_linda.engine.blocks import sparse_blocks
 from q2_linda.engine.data.clr import ClrTable, log_transform
 from q2_linda.engine.data.table import with_data
 from q2_linda.engine.fitting.stored import Fit, Fitted
+from q2_linda.engine.inference.calibrated.reads import smallest_count
 from q2_linda.engine.inference.calibrated.thinning import thinned_logs
 from q2_linda.engine.inference.published.significance import PublishedTester
 from q2_linda.engine.study.prepare import Study
@@ -56,25 +57,27 @@ def _thinned(study: Study, reads: sparse.csr_array, sizes: np.ndarray) -> ClrTab
     """The mean log of each count, over all ways to thin its sample to the common sensitivity."""
     pseudocount, log_rates = study.options.pseudocount, _log_rates(study, sizes)
     rates = np.exp2(log_rates)
+    cutoff = smallest_count(study.filtered.uncapped) if study.counts else 1
     excess = np.empty_like(reads.data)
     for _, cells in sparse_blocks(reads):
         block, rate = reads.data[cells], rates.take(reads.indices[cells])
         logs = np.log1p(block * rate / pseudocount)
         # Reads cannot be added, so a rate above 1 only multiplies.
         thin = np.flatnonzero(rate < 1 - 1e-9)
-        logs[thin] -= _loss(block[thin], rate[thin], pseudocount)
+        logs[thin] -= _loss(block[thin], rate[thin], pseudocount, cutoff)
         excess[cells] = logs / np.log(2)
     zero_logs = np.log2(pseudocount) - sizes - log_rates
     return ClrTable(with_data(reads, excess), np.zeros(reads.shape[0]), zero_logs)
 
 
-def _loss(reads: np.ndarray, rates: np.ndarray, pseudocount: float) -> np.ndarray:
+def _loss(reads: np.ndarray, rates: np.ndarray, pseudocount: float, cutoff: int) -> np.ndarray:
     """How far the mean log lies below the log of the mean. Fractions are interpolated."""
     loss, below = np.zeros(len(reads)), np.floor(reads)
     for whole, weight in ((below, 1 - (reads - below)), (below + 1, reads - below)):
         cells = np.flatnonzero((whole > 0) & (weight > 0))
         count, rate = whole[cells], rates[cells]
-        gap = np.log1p(count * rate / pseudocount) - thinned_logs(count, rate, pseudocount).mean
+        thinned = thinned_logs(count, rate, pseudocount, cutoff).mean
+        gap = np.log1p(count * rate / pseudocount) - thinned
         loss[cells] += weight[cells] * gap
     return loss
 

@@ -67,6 +67,7 @@ class Naive:
         self.depth = np.log2(counts.sum(axis=1) * rates)
         self.depth -= self.depth.mean()
         self.seen, self.logs = self.chance @ (self.k > 0), self.chance @ np.log2(2 * self.k + 1)
+        self.log_squares = self.chance @ np.log2(2 * self.k + 1) ** 2
         self.prevalence = self.seen.mean(axis=0)
         self.mean = self.logs.sum(axis=0) / self.seen.sum(axis=0)
 
@@ -79,10 +80,9 @@ class Naive:
         return np.log(2) * np.einsum("sfk,kf->f", self.chance, lost) / self.n
 
     def hidden(self, gap):
-        first, second = (
-            np.einsum("sfk,kf->sf", self.chance, self._of_count(gap) ** power) for power in (1, 2)
-        )
-        return (second - first**2).mean(axis=0)
+        step = gap - self.mean
+        squares = self.log_squares + 2 * step * self.logs + step**2 * self.seen
+        return (squares - (self.logs + step * self.seen) ** 2).mean(axis=0)
 
     def levels(self, size):
         centred = size[:, None] - size @ self.seen / self.seen.sum(axis=0)
@@ -108,7 +108,7 @@ class Naive:
         sd = np.sqrt((squares + 5 * self.usual) / (spare + 5) / above.var())
         censored = sd * (above.mean() - stats.truncnorm(-40, limit).mean())
         lowest = np.nanmin(self.logs / np.where(self.seen > 0, self.seen, np.nan), axis=0)
-        self.gap = np.maximum((censored + self.mean) / 2, self.mean - lowest)
+        self.gap = np.maximum((censored + 2 * self.mean) / 3, self.mean - lowest)
         self.loading = self.level_loading + self.gap * self.seen_slope
 
         def mean_response(gap, spread):
@@ -133,6 +133,11 @@ class Naive:
         relative = squares * p / np.maximum(squares.mean(axis=0), 1e-12)
         self.variances = (1 + relative @ weights) / (1 + self.seen @ weights)
 
+    def own_variances(self):
+        hidden = self.hidden(self.gap)
+        squares = self.residuals(self.fitted) ** 2 / self.free[:, None] + hidden
+        return self.design @ self.weights @ squares / (self.scale(self.fitted) + hidden)
+
     def noise(self, on_samples):
         """The weight of own variances, their inflation, the common one, df, and the log spread."""
         squares = on_samples**2
@@ -142,12 +147,13 @@ class Naive:
         z = on_samples @ spreads / np.sqrt(self.scale(spreads) * squares.sum())
         weight = ramp(abs(z), 2, 3)
         least = max(np.average(common, weights=squares) / self.variances.mean(), 1)
-        own = self.residuals(self.fitted) ** 2 / self.free[:, None] + self.hidden(self.gap)
-        own = self.design @ self.weights @ own
-        ratio = squares @ own / squares.sum() / (self.scale(self.fitted) + self.hidden(self.gap))
+        own = self.own_variances()
+        compared = np.minimum(4 * squares / np.abs(on_samples).mean() ** 2, 1)
+        pooled = 1 + np.average(own, 0, compared) - own.mean(axis=0)
+        ratio = (1 - weight) * pooled + weight * np.average(own, 0, squares)
         welch = np.clip((squares @ own) ** 2 / ((squares**2 / self.free) @ own**2), 1, self.df)
         df = 1 / ((1 - weight) / self.df + weight / welch)
-        return weight, np.maximum(1 + weight * (ratio - 1), least), least, df, on_samples @ spreads
+        return weight, np.maximum(ratio, least), least, df, on_samples @ spreads
 
     def _floor_effect(self, estimates, se, log_spread):
         columns = np.column_stack([self.loading, self.floor * log_spread]) / se[:, None]
@@ -157,12 +163,14 @@ class Naive:
 
         fit = optimize.minimize(loss, [0, 1], tol=1e-10).x
         misfit = np.median((estimates / se - columns @ fit) ** 2) / stats.chi2.median(1)
-        return max(fit[1], 0) * log_spread, 1 - ramp(misfit, 2, 4)
+        return fit[1] * log_spread, (1 - ramp(misfit, 3, 6)) * ramp(fit[1], 0, 0.5)
 
     def test(self, contrast):
         """The columns log2fc, se, df and p_value, and the weights that chose the branches."""
         w = np.asarray(contrast) @ self.weights
-        estimates, span, hidden = w @ self.fitted, 2 / np.abs(w).sum(), self.hidden(self.gap)
+        of_groups = np.isin(self.design[:, np.flatnonzero(contrast)], [0, 1]).all()
+        span = max(2 / np.abs(w).sum(), of_groups)
+        estimates, hidden = w @ self.fitted, self.hidden(self.gap)
         own, inflation, least, df, log_spread = self.noise(w)
         se = np.sqrt((self.scale(self.fitted) + hidden) * inflation * (w @ w))
         spread, explained = self._floor_effect(estimates, se, log_spread)
@@ -171,8 +179,9 @@ class Naive:
         z = w @ self.richness / np.sqrt(self.scale(self.richness) * (w @ w) + (0.05 / span) ** 2)
         whole, rival = mode(estimates - self.floor * spread, se, self.loading)
         far = (abs(whole[0]) + 2 * np.sqrt(rival)) * span
-        doubt = max(ramp(abs(z), 1.5, 3), ramp(far, 2, 4)) * (1 - explained)
+        doubt = max(ramp(abs(z), 1.5, 3), ramp(far, 2, 4))
         p, voters = self.prevalence, self.level_loading >= 0.05 * self.level_loading.max()
+        voters &= np.abs(w @ self.level) > 1e-12
         scale = p * (self.scale(self.level) * self.df + 5 * self.usual) / (p * self.df + 5)
         level, _ = mode(
             (w @ self.level - self.level_floor * spread)[voters],
@@ -180,8 +189,10 @@ class Naive:
             self.level_loading[voters],
         )
         apart = abs(whole[0] - level[0])
+        doubt = min(doubt * max(apart * span, 1), 1)
+        doubt *= 1 - explained * (1 - ramp(apart * span, 1.25, 2.5))
         moved = np.clip(level[0], -apart, apart)
-        level += [-moved, (max(abs(moved), min(apart, 1 / span)) / 4) ** 2]
+        level += [-moved, (max(abs(moved), min(apart, 1 / span)) * 0.3) ** 2]
         bias, of_bias = (1 - doubt) * whole + doubt * level
 
         log2fc = estimates - self.loading * bias - self.floor * spread
@@ -193,7 +204,32 @@ class Naive:
         t = log2fc / np.sqrt(variance)
         t = list(map(shrink, np.abs(t), np.sign(t) * self.skewness(w)))
         columns = np.column_stack([log2fc, np.sqrt(variance), df, 2 * stats.t.sf(t, df)])
-        return columns, {"own": own, "explained": explained, "doubt": doubt}
+        found = {"own": own, "explained": explained, "doubt": doubt, "spread": spread}
+        return columns, {**found, "of_bias": of_bias + bias**2 / 100}
+
+    def joint(self, coefficients):
+        """The F statistics and p-values of these coefficients."""
+        columns, found = zip(*(self.test(np.eye(len(self.weights))[j]) for j in coefficients))
+        own, doubt, spread, of_bias = (
+            np.array([f[name] for f in found]) for name in ("own", "doubt", "spread", "of_bias")
+        )
+        w, hidden, r = self.weights[coefficients], self.hidden(self.gap), len(coefficients)
+        of_bias = np.corrcoef(w) * np.sqrt(np.outer(of_bias, of_bias))
+        scales = (1 - doubt.max()) * self.scale(self.fitted) + hidden
+        scales += doubt.max() * self.scale(self.response(self.level_size))
+        floors = np.hypot(self.level_floor, self.floor - self.level_floor)
+        squares, tests = self.own_variances(), []
+        compared = np.minimum(2 * np.abs(w) / np.abs(w).mean(axis=1, keepdims=True), 1).max(axis=0)
+        pooled = 1 + np.average(squares, 0, compared**2) - squares.mean(axis=0)
+        for i, (effects, _, dfs, _) in enumerate(np.stack(columns, axis=2)):
+            errors = self.loading[i] ** 2 * of_bias + np.diag(0.4 * floors[i] * spread) ** 2
+            best = np.linalg.solve(scales[i] * w @ w.T + errors, effects) @ w
+            ratio = pooled[i] + own.max() * (np.average(squares[:, i], 0, best**2) - pooled[i])
+            ratio = max(ratio, self.noise(best)[2])
+            best = np.linalg.solve(ratio * scales[i] * w @ w.T + errors, effects)
+            statistic = shrink(np.sqrt(best @ effects), self.skewness(best @ w)[i]) ** 2 / r
+            tests.append([statistic, stats.f.sf(statistic, r, dfs.min())])
+        return tests
 
     def skewness(self, on_samples):
         both = stats.skew(on_samples) * stats.skew(self.residuals(self.fitted))

@@ -11,7 +11,7 @@ from q2_linda import LindaWarning, linda
 from q2_linda.engine.results.abundances import corrected_abundances
 from q2_linda.simulation import example_study, simulate
 from tests.engine.inference.naive_calibrated import Naive, shrink
-from tests.engine.support import codes, rows_of, small_study
+from tests.engine.support import assert_same_numbers, codes, rows_of
 
 UNFILTERED = {"min_prevalence": 0, "winsor_quantile": 1}
 NUMBERS = ["log2fc", "se", "ci_lower", "ci_upper", "statistic", "p_value", "q_value"]
@@ -90,14 +90,11 @@ def test_loss_and_spread_follow_the_definition(change, branch):
     assert assert_follows(naive_of(*study), found, "group::c", [0, 0, 1, 0])[branch] == 1
 
 
-def test_a_joint_test_is_the_wald_test_of_the_corrected_coefficients():
-    """In equal groups of equal spread, the t tests hold all but the correlation, which is 1/2."""
-    table, metadata = small_study()
-    found = calibrated(table, metadata, "visit")
-    t = (found.coefficients["log2fc"] / found.coefficients["se"]).to_numpy().reshape(3, -1)
-    expected = (t * np.linalg.solve((np.eye(3) + 1) / 2, t)).sum(axis=0) / 3
-    ratio = found.global_tests["statistic"] / expected
-    assert ratio.median() == pytest.approx(1, abs=0.03) and ratio.between(0.8, 1.05).all()
+@pytest.mark.parametrize("change", [None, "loss", "spread"])
+def test_joint_tests_follow_the_definition(change):
+    study = changed_study(change) if change else uneven_study()
+    found = calibrated(*study, "group + x", **UNFILTERED).global_tests[["statistic", "p_value"]]
+    np.testing.assert_allclose(found, naive_of(*study).joint([1, 2]), rtol=2e-3, atol=2e-3)
 
 
 def test_a_mixed_model_is_the_analysis_of_subject_means_when_balanced():
@@ -216,6 +213,21 @@ def test_corrected_abundances_show_the_reported_effect():
     means = values.groupby(metadata["group"]).mean()
     rows = fitted.coefficients[fitted.coefficients["coefficient"] == "group::b"]
     np.testing.assert_allclose(means.loc["b"] - means.loc["a"], rows["log2fc"], atol=1e-9)
+
+
+@pytest.mark.parametrize("cutoff", [1, 2])
+@pytest.mark.parametrize("digits", [6, 17])
+def test_proportions_that_show_their_reads_give_the_result_of_the_counts(cutoff, digits):
+    table, metadata = uneven_study()
+    table = table.where(table >= cutoff, 0)
+    shares = table.div(table.sum(axis=1), axis=0)
+    shares = shares.apply(lambda column: [float(f"{x:.{digits}g}") for x in column])
+    found, expected = (calibrated(t, metadata, "group", **UNFILTERED) for t in (shares, table))
+    assert_same_numbers(found, expected)
+    assert "note-reads-recovered" in codes(found) and "partly-calibrated" not in codes(found)
+
+    blurred = shares * np.random.default_rng(0).uniform(0.9, 1.1, shares.shape)
+    assert "partly-calibrated" in codes(calibrated(blurred, metadata, "group"))
 
 
 def test_the_result_says_what_could_not_apply():

@@ -7,7 +7,7 @@ import pytest
 from q2_linda import linda
 from q2_linda.simulation import simulate
 from tests.engine.inference.test_calibrated import calibrated
-from tests.engine.support import codes, rows_of
+from tests.engine.support import assert_same_numbers, codes, rows_of
 from tests.studies import load_cohort, load_study, needs_real, needs_studies
 
 
@@ -89,6 +89,57 @@ def test_two_peaks_of_like_height_widen_every_interval():
     assert widths[1] > 4 * widths[0]
 
 
+def alarms(draw, runs=40):
+    """At a true rate of 5%, more than 5 of 40 runs with a discovery has a chance of 1.4%."""
+    rng = np.random.default_rng(5)
+    return sum((draw(rng).coefficients["q_value"] <= 0.05).any() for _ in range(runs))
+
+
+def test_a_third_group_without_the_features_does_not_shrink_the_variance_of_the_others():
+    def draw(rng):
+        logs = rng.normal(0, 1, 100) + rng.normal(0, 1, (120, 100))
+        logs[:80, :50] = rng.normal(-2, 0.2, (80, 50))
+        logs[:80, 50:] *= 1.3
+        return calibrated(*sequenced(rng, logs, (80, 20, 20)), "u").contrast("u", order=["b", "c"])
+
+    assert alarms(draw) <= 5
+
+
+@pytest.mark.parametrize("cutoff", [2, 5])
+def test_depth_makes_no_discovery_in_a_table_without_small_counts(cutoff):
+    def draw(rng):
+        logs = rng.normal(0, 2, 150) + rng.normal(0, 1, (100, 150))
+        table, metadata = sequenced(rng, logs, (50, 50), np.repeat([20_000, 2000], 50))
+        return calibrated(table.where(table >= cutoff, 0), metadata, "u")
+
+    assert alarms(draw) <= 5
+
+
+@pytest.mark.parametrize("formula", ["u + subject", "u + (1 | subject)"])
+def test_a_more_variable_second_visit_makes_no_discovery(formula):
+    def draw(rng):
+        noise = np.tile(rng.normal(0, 1.5, (30, 100)), (2, 1)) + rng.normal(0, 1, (60, 100))
+        noise[30:] *= 1.5
+        table, metadata = sequenced(rng, rng.normal(0, 2.5, 100) + noise, (30, 30), 10_000)
+        metadata["subject"] = [f"p{i % 30}" for i in range(60)]
+        return calibrated(table, metadata, formula, focus=["u"])
+
+    assert alarms(draw) <= 5
+
+
+def test_an_interaction_reverses_no_large_change_in_share():
+    rng = np.random.default_rng(6)
+    logs = np.sort(rng.normal(0, 1, 200)) + rng.normal(0, 0.3, (160, 200))
+    logs[120:, :160] -= np.log(32)
+    logs[120:, -10:-5] -= np.log(6)
+    table, metadata = sequenced(rng, logs, (80, 80), 1_000_000)
+    metadata["late"] = np.tile(np.repeat(["no", "yes"], 40), 2)
+    rows = rows_of(calibrated(table, metadata, "u * late"), "u::b & late::yes")
+    change = rows["log2fc_uncorrected"]
+    reversed_ = (change.abs() > 1) & (change * rows["log2fc"] < 0)
+    assert reversed_.any() and (rows["p_value"][reversed_] > 0.3).all()
+
+
 def real_result(name):
     table, metadata = load_cohort(name)
     result = calibrated(table, metadata, "group", reference_levels=["group::control"])
@@ -107,6 +158,14 @@ def test_the_loss_of_many_taxa_does_not_make_the_rest_rise():
     found = rows[rows["q_value"] <= 0.05]
     agree = found["log2fc"] * (means.loc["case"] - means.loc["control"])[found.index] > 0
     assert len(found) >= 20 and agree.mean() >= 0.95
+
+
+@needs_real
+def test_a_sparse_real_table_gives_the_same_result_in_any_order():
+    result, _, table, metadata = real_result("load-vandeputte2017-sparse")
+    shuffled = table.sample(frac=1, random_state=0).sample(frac=1, axis=1, random_state=0)
+    again = calibrated(shuffled, metadata, "group", reference_levels=["group::control"])
+    assert_same_numbers(result, again, tolerance=1e-9)
 
 
 @needs_real

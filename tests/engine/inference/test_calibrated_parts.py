@@ -29,7 +29,7 @@ def binomial_log(count, rate, pseudocount):
 def test_thinned_logs_are_the_binomial_moments(rate, pseudocount):
     counts = np.array([300, 1, 20, 2, 21, 7, 37, 199, 201, 9000, 11000])
     moments = thinned_logs(counts.astype(float), np.full(len(counts), rate), pseudocount)
-    for count, *found in zip(counts, *moments):
+    for count, *found in zip(counts, *moments[:3]):
         up, down = (binomial_log(count, rate * np.exp(h), pseudocount)[0] for h in (1e-4, -1e-4))
         expected = [*binomial_log(count, rate, pseudocount), (up - down) / 2e-4]
         # Above a mean of 20 a series stands in for the sum. Its error is of order mean^-2 in the
@@ -37,6 +37,23 @@ def test_thinned_logs_are_the_binomial_moments(rate, pseudocount):
         mean = count * rate
         tolerance = 1e-7 if mean <= 20 else np.array([4 / mean**3, 12 / mean**3, 2 / mean**2])
         assert (np.abs(np.subtract(found, expected)) <= tolerance).all()
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero encountered in _binom_pdf")  # scipy 1.10
+@pytest.mark.parametrize("cutoff", [1, 2, 10])
+def test_cells_thinned_below_a_cutoff_become_zero(cutoff):
+    def expected(count, rate):
+        kept = np.arange(cutoff, count + 1)
+        chance = stats.binom.pmf(kept, count, rate)
+        return np.array([chance @ np.log1p(2 * kept), chance.sum()])
+
+    counts = np.array([10, 11, 25, 60, 90])
+    moments = thinned_logs(counts.astype(float), np.full(5, 0.2), 0.5, cutoff)
+    values = np.array([expected(count, 0.2) for count in counts])
+    up, down = ([expected(count, 0.2 * np.exp(h)) for count in counts] for h in (1e-5, -1e-5))
+    np.testing.assert_allclose([moments.mean, moments.seen], values.T, atol=1e-9)
+    slopes = np.subtract(up, down).T / 2e-5
+    np.testing.assert_allclose([moments.slope, moments.seen_slope], slopes, atol=1e-7)
 
 
 def test_skewness_is_that_of_the_permutation_distribution():
@@ -92,7 +109,7 @@ def test_the_sandwich_of_two_groups_is_welchs_test():
     profile = np.array([[variances[0], variances[1] - variances[0]]])
     variance = (profile * sandwich.on_design(np.ones((1, 1)), row[None])).sum() * (1 / 30 + 1 / 8)
     t = (second.mean() - first.mean()) / np.sqrt(variance)
-    p_value = 2 * stats.t.sf(abs(t), 36 * sandwich.df_share(profile, row)[0])
+    p_value = 2 * stats.t.sf(abs(t), sandwich.welch_df(profile, row)[0])
     assert (t, p_value) == pytest.approx(tuple(stats.ttest_ind(second, first, equal_var=False)))
 
 

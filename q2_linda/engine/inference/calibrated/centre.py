@@ -59,7 +59,8 @@ def rival_variance(
     """
     values, precision = estimates / loading, loading / se
     places = _weighted_quantiles(values, precision, np.arange(2, 39) / 40)
-    places = np.unique([*places, centre])
+    # Places that differ by rounding error would make false peaks.
+    places = np.unique(np.round([*places, centre], 8))
     heights = np.concatenate(
         [
             _kernel(np.square((values - places[some, None]) * precision)).sum(axis=1)

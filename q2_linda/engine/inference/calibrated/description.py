@@ -31,7 +31,7 @@ def methods_sentence(fit: Fit, known_scale: bool = False) -> str:
         return f"{start} It {_NOISE}"
     return (
         f"{start} In place of the CLR, it models log abundances less each sample's size, with each "
-        "feature's zeros moved halfway to the value that a censored normal distribution "
+        "feature's zeros moved a third of the way to the value that a censored normal distribution "
         "expects. It estimates the compositional bias by a precision-weighted mode, which rests on "
         "the nonzero values where richness differs, and adds the bias's variance to the standard "
         f"errors. It {_NOISE} For counts, it also scales the bias by each feature's response to "

@@ -13,21 +13,17 @@ from q2_linda.engine.errors import Caveat
 from q2_linda.engine.fitting.least_squares import fit_least_squares
 from q2_linda.engine.fitting.stored import Fit, Fitted
 from q2_linda.engine.inference import known_scale
-from q2_linda.engine.inference.calibrated.logs import count_logs, share_logs
-from q2_linda.engine.inference.calibrated.residuals import Moments, Residuals, cluster_matrix
+from q2_linda.engine.inference.calibrated.noise import fit_score, noise_extras
+from q2_linda.engine.inference.calibrated.preparation import prepare_response
 from q2_linda.engine.inference.calibrated.response import PRIOR_SAMPLES, Response, row_squares
 from q2_linda.engine.inference.calibrated.significance import CalibratedTester
-from q2_linda.engine.inference.calibrated.skewness import Skewness
 from q2_linda.engine.inference.calibrated.spread import (
-    leverage_weights,
-    log_spreads,
     prevalent_rows,
     relative_variances,
     sample_variances,
+    spread_basis,
 )
-from q2_linda.engine.inference.calibrated.stored import Composition, Score, Spread, as_extras
-from q2_linda.engine.inference.calibrated.thinning import TOLERATED_RATIO, thinning_rates
-from q2_linda.engine.workers import using_executor
+from q2_linda.engine.inference.calibrated.stored import Composition, as_extras
 
 if TYPE_CHECKING:
     from q2_linda.engine.fitting.model import Model
@@ -42,8 +38,8 @@ def log_ratios(study: Study, zero_rule: str) -> ClrTable:
     """
     if study.log_sizes is not None:
         return known_scale.log_abundances(study, zero_rule)
-    response = _response(study)[0]
-    table = response.table(response.size if study.counts else response.level_size)
+    response = prepare_response(study)[0]
+    table = response.table(response.size)
     return replace(table, sample_offset=-response.explained_depth, loading=response.loading)
 
 
@@ -59,14 +55,14 @@ def _fit_known(study: Study, zero_rule: str) -> Fitted:
     """There is no zero point to find, which leaves unequal variances and skewness."""
     model, table = study.model, known_scale.log_abundances(study, zero_rule)
     fitted = model.fit(table, study.options.threads)
-    variances = sample_variances(study.filtered.values, model.basis, study.log_sizes)
-    extras = _noise(model, table, fitted, variances, np.zeros(table.shape[0]))[0]
+    variances = sample_variances(study.filtered.values, spread_basis(model), study.log_sizes)
+    extras = noise_extras(model, table, fitted, variances, np.zeros(table.shape[0]))[0]
     extras[known_scale.SIZE_ERROR] = known_scale.size_error(study)
     return replace(fitted, fit=replace(fitted.fit, extras=extras))
 
 
 def _fit_shares(study: Study) -> tuple[Fitted, list[Caveat]]:
-    model, (response, caveats) = study.model, _response(study)
+    model, (response, caveats) = study.model, prepare_response(study)
     basis, influence, logs = model.basis, model.influence, response.logs
     n, p = basis.shape
     explained = response.explained_depth
@@ -75,15 +71,14 @@ def _fit_shares(study: Study) -> tuple[Fitted, list[Caveat]]:
     projected = levels @ basis
     level_squares = np.maximum(row_squares(levels) - np.square(projected).sum(axis=1), 0)
     prevalent = prevalent_rows(study.filtered.values)
-    variances = relative_variances(levels[prevalent], logs.seen[prevalent], basis)
+    variances = relative_variances(levels[prevalent], logs.seen[prevalent], spread_basis(model))
     del levels
 
-    size = response.size if study.counts else response.level_size
     by_levels = _residual_squares(response.table(response.level_size), basis)
-    table = response.table(size)
+    table = response.table(response.size)
     fitted = model.fit(table, study.options.threads)
     ok, hidden = fitted.failures == "", logs.hidden_variance(response.gap - response.mean)
-    extras, moments = _noise(model, table, fitted, variances, hidden)
+    extras, moments = noise_extras(model, table, fitted, variances, hidden)
 
     # The levels are fitted by least squares alone, and borrow the shape of the fit's covariance.
     scale = np.where(moments.squares > 0, moments.squares / (n - p) + hidden, np.inf)[ok]
@@ -101,8 +96,8 @@ def _fit_shares(study: Study) -> tuple[Fitted, list[Caveat]]:
         response.level_floor[ok],
     )
     extras.update(as_extras("", parts))
-    if study.counts:
-        extras.update(as_extras("richness_", _score(model, response.richness)))
+    if logs.are_reads:
+        extras.update(as_extras("richness_", fit_score(model, response.richness)))
     estimates = fitted.fit.estimates - np.outer(parts.loading, explained @ influence)
     whole = replace(
         _restore_variance(fitted.fit, hidden[ok], model), estimates=estimates, extras=extras
@@ -122,88 +117,12 @@ def _with_sizes(fitted: Fitted, study: Study, response: Response) -> Fitted:
     """Add the sizes that coarser ranks take as their scale."""
     tester, model = CalibratedTester(fitted.fit), study.model
     single = np.eye(model.basis.shape[1])[1:]
-    weight = min(point.mode_weight for point in tester.zero_points(single)) * study.counts
+    weight = min(point.mode_weight for point in tester.zero_points(single))
     sizes = np.log2(study.filtered.depths) - response.unexplained(response.log_depth)
     sizes += weight * response.size + (1 - weight) * response.level_size
     sizes += model.matrix[:, 1:] @ tester.biases(single)
     covariance = single.T @ tester.bias_covariance(single) @ single
     return replace(fitted, log_sizes=sizes, size_covariance=covariance)
-
-
-def _noise(
-    model: Model, table: ClrTable, fitted: Fitted, variances: np.ndarray, hidden: np.ndarray
-) -> tuple[dict[str, np.ndarray], Moments]:
-    """The extras that describe the residuals: their spread along the design, and their skewness."""
-    ok, influence = fitted.failures == "", model.influence
-    residuals = Residuals.of(table, model.basis)
-    moments = residuals.moments(influence * leverage_weights(model.basis)[:, None])
-    skewness, influences = [moments.skewness], [influence]
-    for codes in {effects.group: effects.codes for effects in model.random}.values():
-        clusters = cluster_matrix(codes)
-        no_weights = np.zeros((clusters.shape[1], 0))
-        skewness.append(residuals.summed(clusters).moments(no_weights).skewness)
-        influences.append(clusters.T @ influence)
-
-    scale = moments.squares / (len(influence) - influence.shape[1]) + hidden
-    profiles = moments.weighted.copy()
-    profiles[:, 0] += np.where(scale > 0, hidden, 1)
-    profiles /= np.where(scale > 0, scale, 1)[:, None]
-    spread = Spread(profiles[ok], variances @ influence / variances.mean())
-    extras = {
-        **Skewness(np.column_stack(skewness)[ok], influences).extras(),
-        **as_extras("variance_", spread),
-        **as_extras("spread_", _score(model, log_spreads(variances, model.basis))),
-    }
-    return extras, moments
-
-
-def _score(model: Model, values: np.ndarray) -> Score:
-    """Least squares stands in where a mixed fit fails."""
-    table = ClrTable.from_dense(values[None] - values.mean())
-    with using_executor(None):
-        fit = model.fit(table).fit
-        if not len(fit.scale):
-            fit = fit_least_squares(table, model.basis, model.to_coefficients).fit
-    if len(fit.scale):
-        return Score(fit.estimates[0], fit.scale[0] * fit.covariance[0])
-    # The design explains it all, so whatever is more than rounding error is certain.
-    return Score(values @ model.influence, 1e-12 * model.influence.T @ model.influence)
-
-
-def _response(study: Study) -> tuple[Response, list[Caveat]]:
-    table, model = study.filtered, study.model
-    if not study.counts:
-        message = (
-            "Proportions hold no read counts, so calibrated inference could neither even out "
-            "sequencing depth nor tell how the zeros respond to a compositional shift. It found "
-            "the zero point from the nonzero values alone."
-        )
-        response = Response(share_logs(table.values), table.depths, model.basis)
-        return response, [Caveat("partly-calibrated", message)]
-    rates, caveats = thinning_rates(table.depths, model.matrix, model.influence), []
-    if study.options.zero_handling == "imputation":
-        message = (
-            'zero_handling is "imputation", which calibrated inference cannot use: it evens out '
-            "depth itself, and added the pseudocount."
-        )
-        caveats.append(Caveat("imputation-not-used", message))
-    if rates.min() < 1 and not study.whole and (table.values.data % 1).any():
-        message = (
-            f"Depth differs more than {TOLERATED_RATIO:g}-fold along the formula's terms, but "
-            "calibrated inference cannot thin fractional counts. Round them to have it do so."
-        )
-        caveats.append(Caveat("not-thinned", message))
-        rates = np.ones_like(rates)
-    if rates.min() < 1:
-        message = (
-            f"Depth differs more than {TOLERATED_RATIO:g}-fold along the formula's terms, so "
-            f"calibrated inference thinned {(rates < 1).sum():,} of {len(rates):,} samples, to no "
-            f"less than {100 * rates.min():.3g}% of their reads. It used the average over all "
-            "possible thinnings, not a random one."
-        )
-        caveats.append(Caveat("note-thinned", message))
-    logs = count_logs(table.values, rates, study.options.pseudocount)
-    return Response(logs, table.depths * rates, model.basis), caveats
 
 
 def _restore_variance(fit: Fit, hidden: np.ndarray, model: Model) -> Fit:

@@ -30,6 +30,7 @@ class Logs(NamedTuple):
     #: (3, features): the mean variance of `excess`, its covariance with `seen`, and the variance
     #: of `seen`. Averaging over thinnings took these away.
     hidden: np.ndarray
+    are_reads: bool
 
     def hidden_variance(self, step: np.ndarray) -> np.ndarray:
         """That of `excess + step * seen`."""
@@ -37,31 +38,32 @@ class Logs(NamedTuple):
         return np.maximum(own + step * (2 * shared + step * seen), 0)
 
 
-def count_logs(counts: sparse.csr_array, rates: np.ndarray, pseudocount: float) -> Logs:
-    """For whole counts whose samples keep the shares `rates` of their reads."""
+def count_logs(
+    counts: sparse.csr_array, rates: np.ndarray, pseudocount: float, cutoff: int = 1
+) -> Logs:
+    """For whole counts from `cutoff` up, whose samples keep the shares `rates` of their reads."""
     n_features, n_samples = counts.shape
     excess, seen = np.empty_like(counts.data), np.ones_like(counts.data)
     sums = np.zeros((5, n_features))
     for rows, cells in sparse_blocks(counts):
         starts = counts.indptr[rows.start : rows.stop + 1]
-        block = counts.data[cells]
-        logs, single = np.log1p(block / pseudocount), (block <= 1).astype(float)
-        by_cell = [log_slope(block, pseudocount), single]
+        # Winsorization may have capped a count below the cut-off.
+        block = np.maximum(counts.data[cells], cutoff) if cutoff > 1 else counts.data[cells]
+        logs, slope = np.log1p(block / pseudocount), log_slope(block, pseudocount, cutoff)
+        by_cell = [slope, (block <= cutoff) * float(cutoff)]
         if rates.min() < 1:
-            rate = rates.take(counts.indices[cells])
+            rate, variance = rates.take(counts.indices[cells]), np.zeros_like(block)
             thin = np.flatnonzero(rate < 1)
-            reads, rate, variance = block[thin], rate[thin], np.zeros_like(block)
-            logs[thin], variance[thin], by_cell[0][thin] = thinned_logs(reads, rate, pseudocount)
-            log_lost = np.maximum(reads * np.log1p(-rate), -200)
-            single[thin] = reads * rate / (1 - rate) * np.exp(log_lost)
-            seen[cells][thin] = -np.expm1(log_lost)
+            moments = thinned_logs(block[thin], rate[thin], pseudocount, cutoff)
+            for values, thinned in zip((logs, variance, slope, seen[cells], by_cell[1]), moments):
+                values[thin] = thinned
             lost = 1 - seen[cells]
             by_cell += [variance / _LN2**2, logs / _LN2 * lost, seen[cells] * lost]
         excess[cells] = logs / _LN2
         for total, values in zip(sums, by_cell):
             total[rows] = reduce_rows(np.add, values, starts) / n_samples
     tables = with_data(counts, excess), with_data(counts, seen)
-    return Logs(*tables, np.zeros(n_features), sums[0], sums[1] * _LN2, sums[2:])
+    return Logs(*tables, np.zeros(n_features), sums[0], sums[1] * _LN2, sums[2:], True)
 
 
 def share_logs(shares: sparse.csr_array) -> Logs:
@@ -71,4 +73,4 @@ def share_logs(shares: sparse.csr_array) -> Logs:
     excess -= np.repeat(zero_log, lengths)
     tables = with_data(shares, excess), with_data(shares, np.ones_like(excess))
     none = np.zeros((4, len(lengths)))
-    return Logs(*tables, zero_log, lengths / shares.shape[1], none[0], none[1:])
+    return Logs(*tables, zero_log, lengths / shares.shape[1], none[0], none[1:], False)

@@ -20,7 +20,7 @@ from q2_linda.engine.inference.calibrated.logs import Logs
 #: A feature's variance is drawn toward the median one, as if by this many more samples.
 PRIOR_SAMPLES = 5
 #: The weight in the gap of the published method's zeros. The rest goes to the censored normal's.
-PUBLISHED_WEIGHT = 0.5
+PUBLISHED_WEIGHT = 2 / 3
 # In log2 units, squared. Counts of 1 and 2 alone have about this.
 _LEAST_VARIANCE = 0.3
 
@@ -57,10 +57,9 @@ class Response:
         self.loading = self.level_loading + self.gap * logs.seen_slope
 
         whole = self.loading / (self.loading @ self.loading)
-        #: The same, going by the whole response.
-        self.size = self.unexplained(
-            self.log_depth + self._score(by_depth, whole, whole * self.gap)
-        )
+        score = self._score(by_depth, whole, whole * self.gap)
+        #: The same, going by the whole response where the zeros can tell.
+        self.size = self.unexplained(self.log_depth + score) if logs.are_reads else self.level_size
         self.richness = self._richness(by_depth, noise)
 
     def _score(
@@ -138,6 +137,7 @@ def _lowest(logs: Logs) -> np.ndarray:
     lowest = np.empty(len(logs.slope))
     for rows, cells in sparse_blocks(logs.excess):
         starts = logs.excess.indptr[rows.start : rows.stop + 1]
-        levels = logs.excess.data[cells] / logs.seen.data[cells]
+        seen = logs.seen.data[cells]
+        levels = np.where(seen > 1e-9, logs.excess.data[cells] / np.maximum(seen, 1e-9), np.inf)
         lowest[rows] = reduce_rows(np.minimum, levels, starts)
     return lowest

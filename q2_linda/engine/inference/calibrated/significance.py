@@ -62,21 +62,47 @@ class CalibratedTester:
         return Sandwich.of(self._skewness.influences[0])
 
     def spans(self, weights: np.ndarray) -> np.ndarray:
-        return spans(self._skewness.influences[0] @ weights.T)
+        """A comparison of groups is never less than a whole difference between them."""
+        matrix = self._sandwich.matrix
+        of_numbers = (np.abs(matrix * (1 - matrix)) > 1e-6).any(axis=0)
+        of_groups = ~weights[:, of_numbers].any(axis=1)
+        return np.maximum(spans(self._sandwich.influence @ weights.T), of_groups)
 
     def _noise(self, row: np.ndarray) -> _Noise:
         weight = ramp(abs(self._log_spread.z(row)), SPREAD_Z)
-        on_design = self._sandwich.on_design(np.ones((1, 1)), row[None])
         share = np.ones(len(self.fit.scale))
         if weight:
-            share /= 1 + weight * (1 / self._sandwich.df_share(self._spread.profiles, row) - 1)
-        common = max(float(on_design[0] @ self._spread.common), 1)
-        return _Noise(self._inflation(on_design, weight), common, share, weight)
+            sandwich, profiles = self._sandwich, self._spread.profiles[:, 0]
+            shares = [share, sandwich.welch_df(profiles, row) / self.fit.df(row[None])[:, 0]]
+            shares += [sandwich.cluster_share(profiles, row, c) for c in self._spread.clusters]
+            share = 1 / (1 + weight * (1 / np.min(shares, axis=0) - 1))
+        inflation, common = self._inflation(np.ones((1, 1)), row[None], weight)
+        return _Noise(inflation, float(common[0]), share, weight)
 
-    def _inflation(self, on_design: np.ndarray, weight: float) -> np.ndarray:
-        """Never below 1, since a group with few reads can show next to no variance by chance."""
-        own = 1 + weight * ((self._spread.profiles * on_design).sum(axis=1) - 1)
-        return np.maximum(np.maximum(own, on_design @ self._spread.common), 1)
+    def _inflation(
+        self, combination: np.ndarray, weights: np.ndarray, own_weight: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Of the variance of a `combination` of the rows: each feature's, and the least of those.
+
+        It is never below 1, since a group with few reads can show next to no variance by chance.
+        """
+        sandwich, (profiles, common, _) = self._sandwich, self._spread
+        on_design = sandwich.on_design(combination, weights)
+        least = np.maximum(on_design @ common, 1)
+        # A third group that lacks a feature must not lower its variance for the other two.
+        pooled = 1 + profiles[:, 0] @ (sandwich.compared(weights) - sandwich.matrix.mean(axis=0))
+        if not own_weight:
+            return np.maximum(pooled, least), least
+        # Clusters count as far as the comparison lies between them.
+        lengths = np.column_stack(
+            [
+                ((combination @ (weights @ level.T @ level @ weights.T)) * combination).sum(axis=1)
+                for level in self._skewness.influences
+            ]
+        )
+        ratios = (profiles * on_design[:, None]).sum(axis=2)
+        own = 1 + ((ratios - 1) * lengths / np.maximum(lengths[:, :1], 1e-300)).max(axis=1)
+        return np.maximum(pooled + own_weight * (own - pooled), least), least
 
     def _zero_point(self, row: np.ndarray) -> ZeroPoint:
         fit, parts = self.fit, self._parts
@@ -150,8 +176,7 @@ class CalibratedTester:
 
         # Far in the tail, chance lies where the variance is most understated: along the effect.
         combination = best_combinations(effects, [(scale, unscaled), *errors])
-        on_design = self._sandwich.on_design(combination, weights)
-        scale = scale * self._inflation(on_design, max(noise.weight for noise in noises))
+        scale = scale * self._inflation(combination, weights, max(n.weight for n in noises))[0]
         combination = best_combinations(effects, [(scale, unscaled), *errors])
         share = np.min([noise.df_share for noise in noises], axis=0)
         df = _fewer(denominator_df(fit, weights, unscaled), share)

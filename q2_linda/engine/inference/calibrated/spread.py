@@ -9,7 +9,10 @@ from scipy import sparse
 
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks
 from q2_linda.engine.data.table import sample_totals, with_data
+from q2_linda.engine.fitting.model import Model
+from q2_linda.engine.fitting.units import indicators
 from q2_linda.engine.inference.calibrated.residuals import weighted_squares
+from q2_linda.engine.study.prepare import MANY_COEFFICIENTS
 
 # The most prevalent features say most about spread, and more than this many add little.
 _MOST_FEATURES = 200
@@ -34,6 +37,17 @@ def spans(influence: np.ndarray) -> np.ndarray:
     It is 1 for two groups, and about 2.5 standard deviations for a number.
     """
     return 2 / np.abs(influence).sum(axis=0)
+
+
+def spread_basis(model: Model) -> np.ndarray:
+    """The design without factors such as subject, whose levels hold three samples or fewer.
+
+    The two residuals of a pair are equal and opposite, whichever sample is the more variable.
+    """
+    n = len(model.basis)
+    blocks = {f for f in model.design.factors if len(f.levels) > max(n / 4, MANY_COEFFICIENTS)}
+    kept = [blocks.isdisjoint(coefficient.variables) for coefficient in model.design.coefficients]
+    return model.basis if all(kept) else np.linalg.qr(model.matrix[:, kept])[0]
 
 
 def leverage_weights(basis: np.ndarray) -> np.ndarray:
@@ -101,10 +115,24 @@ class Sandwich(NamedTuple):
         sums = weighted_squares(rows, self.influence @ weights.T, self.matrix)
         return sums / np.where(sums[:, :1] > 0, sums[:, :1], 1)
 
-    def df_share(self, profiles: np.ndarray, row: np.ndarray) -> np.ndarray:
-        """Satterthwaite's degrees of freedom of each profile, as a share of the residual ones."""
+    def compared(self, weights: np.ndarray) -> np.ndarray:
+        """The mean of the design over the samples that any row of `weights` rests on."""
+        sizes = np.abs(self.influence @ weights.T)
+        part = np.minimum(np.square(2 * sizes / sizes.mean(axis=0)), 1).max(axis=1)
+        return part @ self.matrix / part.sum()
+
+    def welch_df(self, profiles: np.ndarray, row: np.ndarray) -> np.ndarray:
+        """Satterthwaite's degrees of freedom of the variance that each profile gives."""
         matrix, squares = self.matrix, np.square(self.influence @ row)
         free = np.maximum(1 - (self.influence * matrix).sum(axis=1), 1e-3)
-        scatter = ((profiles @ ((matrix.T * squares**2 / free) @ matrix)) * profiles).sum(axis=1)
-        df = np.square(profiles @ (squares @ matrix)) / np.maximum(scatter, 1e-300)
-        return np.minimum(np.maximum(df, 1) / (len(matrix) - matrix.shape[1]), 1)
+        return _effective_number(profiles, matrix * squares[:, None], free)
+
+    def cluster_share(self, profiles: np.ndarray, row: np.ndarray, codes: np.ndarray) -> np.ndarray:
+        """The share of the clusters that this variance rests on, in effect."""
+        terms = indicators(codes).T @ (self.matrix * np.square(self.influence @ row)[:, None])
+        return _effective_number(profiles, terms, np.ones(len(terms))) / len(terms)
+
+
+def _effective_number(profiles: np.ndarray, terms: np.ndarray, free: np.ndarray) -> np.ndarray:
+    scatter = ((profiles @ ((terms.T / free) @ terms)) * profiles).sum(axis=1)
+    return np.maximum(np.square(profiles @ terms.sum(axis=0)) / np.maximum(scatter, 1e-300), 1)

@@ -25,8 +25,9 @@ class Score(NamedTuple):
 class Spread(NamedTuple):
     """Coefficients, on the design, of a variance over its mean."""
 
-    profiles: np.ndarray  # (features, p)
+    profiles: np.ndarray  # (features, levels, p), for the levels of `Skewness`
     common: np.ndarray  # (p,), pooled over the prevalent features
+    clusters: np.ndarray  # (levels - 1, samples), each sample's cluster
 
 
 class Composition(NamedTuple):

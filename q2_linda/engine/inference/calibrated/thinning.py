@@ -27,47 +27,67 @@ class LogMoments(NamedTuple):
     mean: np.ndarray
     variance: np.ndarray
     slope: np.ndarray  # the derivative of `mean` in the log of the rate
+    seen: np.ndarray  # the chance that the cell is not zero
+    seen_slope: np.ndarray  # and its derivative
 
 
-def thinning_rates(depths: np.ndarray, matrix: np.ndarray, influence: np.ndarray) -> np.ndarray:
+def thinning_rates(
+    depths: np.ndarray,
+    matrix: np.ndarray,
+    influence: np.ndarray,
+    tolerated: float = TOLERATED_RATIO,
+) -> np.ndarray:
     """The share of its reads that each sample keeps.
 
     Only the part of the depth that the design `matrix` explains can pass for an effect, so rates
     follow the fitted log depth. `influence` is X(X'X)^-1.
     """
     fitted = matrix @ (np.log(depths) @ influence)
-    rates = TOLERATED_RATIO * np.exp(np.quantile(fitted, SHALLOW_QUANTILE) - fitted)
+    rates = tolerated * np.exp(np.quantile(fitted, SHALLOW_QUANTILE) - fitted)
     return np.where(rates < 1 - 1e-6, rates, 1.0)
 
 
-def log_slope(counts: np.ndarray, pseudocount: float) -> np.ndarray:
+def log_slope(counts: np.ndarray, pseudocount: float, cutoff: int = 1) -> np.ndarray:
     """The number of reads times the change in the log from losing one of them."""
-    lost = np.minimum(counts, 1)
+    lost = np.where(counts <= cutoff, counts, 1)
     return counts * np.log1p(lost / (counts - lost + pseudocount))
 
 
-def thinned_logs(counts: np.ndarray, rates: np.ndarray, pseudocount: float) -> LogMoments:
-    """The moments for whole, positive `counts`, each with its own rate below 1."""
-    moments = np.empty((3, len(counts)))
-    few = counts * rates <= _LARGEST_SUMMED_MEAN
-    moments[:, few] = _summed(counts[few], rates[few], pseudocount)
-    moments[:, ~few] = _expanded(counts[~few], rates[~few], pseudocount)
+def thinned_logs(
+    counts: np.ndarray, rates: np.ndarray, pseudocount: float, cutoff: int = 1
+) -> LogMoments:
+    """The moments for whole, positive `counts`, each with its own rate below 1.
+
+    A cell that keeps fewer reads than `cutoff` becomes zero, as it would have in the table.
+    """
+    moments = np.zeros((5, len(counts)))
+    few = counts * rates <= _LARGEST_SUMMED_MEAN + 2 * (cutoff - 1)
+    moments[:, few] = _summed(counts[few], rates[few], pseudocount, cutoff)
+    moments[:3, ~few] = _expanded(counts[~few], rates[~few], pseudocount)
+    moments[3, ~few] = 1
     return LogMoments(*moments)
 
 
-def _summed(counts: np.ndarray, rates: np.ndarray, pseudocount: float) -> np.ndarray:
+def _summed(counts: np.ndarray, rates: np.ndarray, pseudocount: float, cutoff: int) -> np.ndarray:
     # In rising order, the cells that can keep k reads are a slice, and most stop within a few.
     order = np.argsort(counts)
     counts, rates = counts[order], rates[order]
-    kept = np.arange(1.0, _TERMS + 1)
+    kept = np.arange(1.0, _TERMS + 1 + 3 * (cutoff - 1))
     logs = np.log1p(kept / pseudocount)
-    terms = np.column_stack([logs, np.square(logs), log_slope(kept, pseudocount)])
-    sums = np.zeros((3, len(counts)))
+    terms = np.column_stack([logs, np.square(logs), log_slope(kept, pseudocount, cutoff)])
+    sums = np.zeros((5, len(counts)))
     probability, odds = np.exp(counts * np.log1p(-rates)), rates / (1 - rates)
+    sums[3] = 1 - probability
     for k, first, term in zip(kept, np.searchsorted(counts, kept), terms):
         probability[first:] *= (counts[first:] - (k - 1)) * odds[first:] / k
-        sums[:, first:] += term[:, None] * probability[first:]
+        if k < cutoff:
+            sums[3, first:] -= probability[first:]
+            continue
+        sums[:3, first:] += term[:, None] * probability[first:]
+        if k == cutoff:
+            sums[4, first:] = k * probability[first:]
     sums[1] = np.maximum(sums[1] - np.square(sums[0]), 0)
+    sums[3] = np.maximum(sums[3], sums[4] / cutoff)
     moments = np.empty_like(sums)
     moments[:, order] = sums
     return moments

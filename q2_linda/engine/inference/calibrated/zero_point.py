@@ -13,19 +13,24 @@ import numpy as np
 
 from q2_linda.engine.inference.calibrated.centre import find_centre, rival_variance
 from q2_linda.engine.inference.calibrated.stored import Composition
+from q2_linda.engine.limits import MIN_FEATURES
 
 #: Between these z values of the richness, the weight of the mode falls from 1 to 0.
 RICHNESS_Z = (1.5, 3.0)
 #: It also does between these distances, in log2 units, of the mode or its rivals from zero.
 FAR = (2.0, 4.0)
 #: Between these misfits, the weight of the floor's correction falls from 1 to 0.
-MISFIT = (2.0, 4.0)
+MISFIT = (3.0, 6.0)
 # Standard errors that no sample size removes, as shares of the correction that they go with.
-_MODE_ERROR, _LOSS_ERROR, _FLOOR_ERROR = 0.1, 0.25, 0.4
+_MODE_ERROR, _LOSS_ERROR, _FLOOR_ERROR = 0.1, 0.3, 0.4
 # A disagreement of more log2 units than this adds no more doubt: the mode is plainly wrong.
 _LARGEST_DOUBT = 1.0
 # A feature whose level responds less than this share of the best one's has no vote on it.
 _LEAST_LOADING = 0.05
+# Between these multiples of the measured spread, the fitted one comes to count as the cause.
+_NEEDED = (0.0, 0.5)
+# Between these distances of the two modes, the spread stops counting as the cause.
+_APART = (1.25, 2.5)
 _MEDIAN_CHI_SQUARE = 0.4549
 _ROBUST_STEPS = 20
 
@@ -76,16 +81,14 @@ def find_zero_point(parts: Composition, evidence: Evidence) -> ZeroPoint:
         # Where some features are lost and others gained, the richness may not differ at all.
         far = abs(mode.value) + 2 * np.sqrt(mode.rival)
         doubt = max(ramp(abs(richness), RICHNESS_Z), ramp(far * span, FAR))
-    # A wider spread changes the richness too. Where it explains the features, nothing was lost.
-    weight = 1 - doubt * (1 - explained)
 
-    disagreement = 0.0
-    if weight < 1:
-        voters = parts.level_loading >= _LEAST_LOADING * parts.level_loading.max()
-        estimates = evidence.level_estimates - parts.level_floor * spread
-        level = _mode(
-            estimates[voters], evidence.level_variances[voters], parts.level_loading[voters]
-        )
+    weight, disagreement = 1.0, 0.0
+    if doubt > 0:
+        level = _level_mode(parts, evidence, spread)
+        apart = abs(mode.value - level.value) * span  # the further, the less use is a compromise
+        # A wider spread changes the richness too. Where it explains the features, none was lost.
+        doubt = min(doubt * max(apart, 1), 1) * (1 - explained * (1 - ramp(apart, _APART)))
+        weight = 1 - doubt
         if richness is not None:
             # Loss disturbs the levels too. Within the disagreement, prefer the plain shares.
             disagreement = abs(mode.value - level.value)
@@ -111,6 +114,16 @@ def _mode(estimates: np.ndarray, variances: np.ndarray, loading: np.ndarray) -> 
     )
 
 
+def _level_mode(parts: Composition, evidence: Evidence, spread: float) -> _Mode:
+    voters = parts.level_loading >= _LEAST_LOADING * parts.level_loading.max()
+    # The level of a feature that only one side shows is the same whatever the zero point.
+    compared = np.square(evidence.level_estimates) > 1e-16 * evidence.level_variances
+    if np.count_nonzero(voters & compared) >= MIN_FEATURES:
+        voters &= compared
+    estimates = evidence.level_estimates - parts.level_floor * spread
+    return _mode(estimates[voters], evidence.level_variances[voters], parts.level_loading[voters])
+
+
 def _floor_effect(parts: Composition, evidence: Evidence) -> tuple[float, float]:
     """The log spread to correct for, and how far it explains the estimates, from 0 to 1.
 
@@ -128,5 +141,6 @@ def _floor_effect(parts: Composition, evidence: Evidence) -> tuple[float, float]
         squares = np.square(estimates - fit @ columns)
         weights = 1 / (1 + squares / 4)
     misfit = float(np.median(squares)) / _MEDIAN_CHI_SQUARE
-    explained = evidence.spread_weight * (1 - ramp(misfit, MISFIT))
-    return explained * max(float(fit[1]), 0.0) * evidence.log_spread, explained
+    # A fit that needs no spread at all may be a loss that looks like a shift.
+    explained = evidence.spread_weight * (1 - ramp(misfit, MISFIT)) * ramp(float(fit[1]), _NEEDED)
+    return explained * float(fit[1]) * evidence.log_spread, explained

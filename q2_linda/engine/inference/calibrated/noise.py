@@ -1,0 +1,81 @@
+"""What a calibrated fit keeps of its residuals: their spread along the design, and skewness."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.fitting.least_squares import fit_least_squares
+from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.inference.calibrated.residuals import Moments, Residuals, cluster_matrix
+from q2_linda.engine.inference.calibrated.skewness import Skewness
+from q2_linda.engine.inference.calibrated.spread import (
+    leverage_weights,
+    log_spreads,
+    spread_basis,
+)
+from q2_linda.engine.inference.calibrated.stored import Score, Spread, as_extras
+from q2_linda.engine.workers import using_executor
+
+if TYPE_CHECKING:
+    from q2_linda.engine.fitting.model import Model
+
+
+# A cluster that the fixed terms all but absorb says little of its variance.
+_MOST_INFLATION = 4
+
+
+def noise_extras(
+    model: Model, table: ClrTable, fitted: Fitted, variances: np.ndarray, hidden: np.ndarray
+) -> tuple[dict[str, np.ndarray], Moments]:
+    """`variances` are relative, for each sample. `hidden` is what thinning hid of a feature's."""
+    ok, influence, basis = fitted.failures == "", model.influence, model.basis
+    n, p = basis.shape
+    residuals = Residuals.of(table, basis)
+    moments = residuals.moments(influence * leverage_weights(basis)[:, None])
+    skewness, influences = [moments.skewness], [influence]
+    profiles = [_relative(moments.weighted, moments.squares / (n - p), hidden)]
+    groupings = list({effects.group: effects.codes for effects in model.random}.values())
+    for codes in groupings:
+        clusters = cluster_matrix(codes)
+        influences.append(clusters.T @ influence)
+        # Each sample stands for the squared mean residual of its cluster.
+        inflation = np.minimum(leverage_weights(clusters.T @ basis), _MOST_INFLATION)
+        means = influences[-1] / np.sqrt(np.bincount(codes))[:, None]
+        weights = np.column_stack([means, np.full(len(means), 1 / n)])
+        summed = residuals.summed(clusters).moments(weights * inflation[:, None])
+        skewness.append(summed.skewness)
+        profiles.append(_relative(summed.weighted[:, :p], summed.weighted[:, p], 0 * hidden))
+    spread = Spread(
+        np.stack(profiles, axis=1)[ok],
+        variances @ influence / variances.mean(),
+        np.array(groupings, dtype=np.int64).reshape(-1, n),
+    )
+    extras = {
+        **Skewness(np.column_stack(skewness)[ok], influences).extras(),
+        **as_extras("variance_", spread),
+        **as_extras("spread_", fit_score(model, log_spreads(variances, spread_basis(model)))),
+    }
+    return extras, moments
+
+
+def _relative(coefficients: np.ndarray, mean: np.ndarray, hidden: np.ndarray) -> np.ndarray:
+    """A variance's coefficients over its mean, or those of a constant where it is unknown."""
+    scale, relative = mean + hidden, coefficients.copy()
+    relative[:, 0] += np.where(scale > 0, hidden, 1)
+    return relative / np.where(scale > 0, scale, 1)[:, None]
+
+
+def fit_score(model: Model, values: np.ndarray) -> Score:
+    """Least squares stands in where a mixed fit fails."""
+    table = ClrTable.from_dense(values[None] - values.mean())
+    with using_executor(None):
+        fit = model.fit(table).fit
+        if not len(fit.scale):
+            fit = fit_least_squares(table, model.basis, model.to_coefficients).fit
+    if len(fit.scale):
+        return Score(fit.estimates[0], fit.scale[0] * fit.covariance[0])
+    # The design explains it all, so whatever is more than rounding error is certain.
+    return Score(values @ model.influence, 1e-12 * model.influence.T @ model.influence)

@@ -1,0 +1,49 @@
+"""The reads behind a table: how few of them it records, and whether its shares still show them."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from q2_linda.engine.blocks import reduce_rows
+from q2_linda.engine.data.filtering import Filtered
+from q2_linda.engine.data.table import with_data
+
+# A table whose smallest count is larger than this was rescaled, not cut off.
+_LARGEST_CUTOFF = 20
+# Shares are reads if nearly all the small ones, and enough of them, are this near whole multiples.
+_SMALL, _NEAR, _NEARLY_ALL, _ENOUGH = 200, 0.02, 0.95, 50
+# A sample's smallest value may be up to this many reads.
+_MOST_IN_SMALLEST = 10
+
+
+def smallest_count(counts: sparse.csr_array) -> int:
+    """The fewest reads that the table records. Denoisers and filters set fewer to zero."""
+    if counts.nnz == counts.shape[0] * counts.shape[1]:
+        return 1
+    smallest = int(counts.data.min())
+    return smallest if 1 < smallest <= _LARGEST_CUTOFF else 1
+
+
+def recover_reads(table: Filtered) -> tuple[sparse.csr_array, int] | None:
+    """The winsorized counts that a table of shares was made from, and their `smallest_count`."""
+    by_sample = table.uncapped.tocsc()
+    starts, lengths = by_sample.indptr, np.diff(by_sample.indptr)
+    smallest = reduce_rows(np.minimum, by_sample.data, starts)
+    multiples = by_sample.data / np.repeat(smallest, lengths)
+    small = np.flatnonzero((multiples > 1 + _NEAR) & (multiples < _SMALL))
+    multiples, samples = multiples[small], np.searchsorted(starts, small, side="right") - 1
+    whole = np.array(
+        [
+            np.bincount(samples, np.abs((multiples * reads + 0.5) % 1 - 0.5) < _NEAR, len(lengths))
+            for reads in range(1, _MOST_IN_SMALLEST + 1)
+        ]
+    )
+    if whole.max(axis=0).sum() < max(_NEARLY_ALL * len(small), _ENOUGH):
+        return None
+    in_smallest = 1 + whole.argmax(axis=0)
+    totals = table.input_depths[table.samples.kept] * in_smallest / smallest
+    counts = np.rint(table.values.data * totals.take(table.values.indices))
+    # A sample with no small values cannot tell, and must not lower the cut-off.
+    cutoff = int(in_smallest[whole.max(axis=0) > 0].min())
+    return with_data(table.values, np.maximum(counts, 1)), cutoff
