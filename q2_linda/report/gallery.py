@@ -93,7 +93,7 @@ def study_figures(
     if measured := scale.measurement(result):
         figures |= _sample_figures("scale", *measured, result, data)
     preparation = result.preparation
-    if preparation.data_type == "counts" or "estimated reads" in preparation.data_type_reason:
+    if preparation.data_type == "counts" or preparation.estimated_reads:
         depths = result.samples["depth"][result.samples["used"]]
         figures |= _sample_figures("depth", depths, depth.DEPTH, result, data)
     return figures

@@ -19,7 +19,7 @@ CITATION = (
     "analysis of microbiome compositional data. Genome Biology 23:95. "
     "doi:10.1186/s13059-022-02655-5"
 )
-_CALIBRATED_NOTES = ("note-thinned", "note-slope-skewness")
+_CALIBRATED_NOTES = ("note-reads-recovered", "note-thinned", "note-slope-skewness")
 _ADJUSTMENTS = {
     "BH": "the Benjamini-Hochberg procedure",
     "BY": "the Benjamini-Yekutieli procedure",
@@ -116,7 +116,7 @@ def _filtering(result: LindaResult) -> list[str]:
 def _preparation(result: LindaResult) -> list[str]:
     options, preparation = result.options, result.preparation
     data = f"The data were treated as {preparation.data_type}"
-    if "estimated reads" in preparation.data_type_reason and preparation.data_type == "counts":
+    if preparation.estimated_reads and preparation.data_type == "counts":
         data += " after rounding their estimated reads"
     if options.winsor_quantile < 1:
         abundances = "relative abundances" if result.scale.kind == "mode" else "abundances"

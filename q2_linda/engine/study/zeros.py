@@ -27,6 +27,7 @@ class Preparation:
     metadata_digest: str  # tells whether other metadata would give the same design
     scale: str = "mode"  # or "load", "reference", or "carried" from a finer rank
     carried_from: str = ""  # that rank, or "feature"
+    estimated_reads: bool = False  # the values were judged to be fractional reads
 
 
 def depth_p_values(model: Model, depths: np.ndarray) -> np.ndarray:
@@ -68,6 +69,7 @@ def plan_preparation(study: Study, depth_p: np.ndarray, metadata_rows: int) -> P
         study.metadata_digest(),
         study.scale,
         "" if study.carried is None else study.carried.unit,
+        study.options.data_type == "auto" and study.has_depth and not study.whole,
     )
 
 

@@ -196,6 +196,19 @@ def test_thinning_in_expectation_is_the_binomial_chance_of_a_read():
     )
 
 
+def test_a_cell_thinned_below_the_smallest_count_of_the_table_is_missed():
+    reads, shares = np.array([[0, 3, 4, 30, 3]]), np.array([0.5, 0.1, 0.3, 0.02, 1])
+    found = detections(sparse.csr_array(reads * 1.0), shares, 3).toarray()
+    np.testing.assert_allclose(found, stats.binom.sf(2, reads, shares))
+
+    rng = np.random.default_rng(0)
+    means = np.exp(rng.normal(2, 1, 300) + rng.normal(0, 1, (120, 300)))
+    counts = rng.poisson(means * np.repeat([1, 0.1], 60)[:, None])
+    table = pd.DataFrame(counts * (counts >= 3)).rename(index=str, columns=str)
+    metadata = pd.DataFrame({"group": np.repeat(["a", "b"], 60)}, table.index)
+    assert (presence(table, metadata, "group", "group::b")["p_value"] < 0.05).mean() < 0.07
+
+
 def with_a_thinned_group(seed, shallow):
     """Deep samples have no more of the rare features here, which misleads a covariate."""
     rng = np.random.default_rng(seed)

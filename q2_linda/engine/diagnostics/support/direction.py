@@ -13,6 +13,7 @@ from q2_linda.engine.data.table import with_data
 from q2_linda.engine.design.membership import compared_groups
 from q2_linda.engine.diagnostics.support.claims import Claims
 from q2_linda.engine.diagnostics.support.linear import LinearModel
+from q2_linda.engine.inference.calibrated.reads import smallest_count
 from q2_linda.engine.inference.calibrated.thinning import TOLERATED_RATIO
 from q2_linda.engine.inference.presence.depth import detections, sample_sizes, thinnings
 from q2_linda.engine.study.prepare import Study
@@ -57,12 +58,12 @@ def _plain_statistics(study: Study, linear: LinearModel, claims: Claims) -> np.n
         (kept if kept is not None and kept.min() < least else None, places)
         for kept, places in thinnings(study, claims.weights)
     ]
-    claiming = claims.claiming
+    claiming, cutoff = claims.claiming, smallest_count(reads)
     for part in even_blocks(len(claiming), 8 * BLOCK_CELLS * reads.shape[0] // reads.nnz):
         features = claiming[part]
         block = reads[claims.rows[features]]
         for kept, places in evenings:
-            seen = detections(block, kept)
+            seen = detections(block, kept, cutoff)
             for own, responses in zip(statistics, (_damped_shares(block, seen, sizes), seen)):
                 table = ClrTable(responses, np.zeros(len(features)), np.zeros(len(sizes)))
                 se = np.maximum(linear.standard_errors(table, np.arange(len(features))), 1e-8)

@@ -28,8 +28,7 @@ def prepare_response(study: Study) -> tuple[Response, list[Caveat]]:
         counts, cutoff = recovered
         message = (
             "Each sample's proportions are whole multiples of one value, so calibrated inference "
-            'took that for one read and analysed the counts. Setting data_type to "proportions" '
-            "prevents this."
+            "took that for one read and analysed the counts."
         )
         caveats.append(Caveat("note-reads-recovered", message))
     else:

@@ -70,10 +70,15 @@ def _kept_shares(model: Model, depths: np.ndarray, columns: np.ndarray) -> np.nd
     return np.minimum(shares, 1) if shares.min() < 1 - 1e-9 else None
 
 
-def detections(reads: sparse.csr_array, shares: np.ndarray | None) -> sparse.csr_array:
-    """The probability that each cell has a read left."""
+def detections(
+    reads: sparse.csr_array, shares: np.ndarray | None, cutoff: int = 1
+) -> sparse.csr_array:
+    """The probability that each cell has `cutoff` reads left, the fewest that the table records."""
     if shares is None:
         return with_data(reads, np.ones(reads.nnz))
+    if cutoff > 1:
+        kept = shares.take(reads.indices)
+        return with_data(reads, special.betainc(cutoff, reads.data - cutoff + 1, kept))
     losses = np.log(np.maximum(1 - shares, np.finfo(float).tiny)).take(reads.indices)
     # An estimated count below 1 still stands for a read.
     return with_data(reads, -np.expm1(losses * np.maximum(reads.data, 1)))

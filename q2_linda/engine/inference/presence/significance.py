@@ -14,6 +14,7 @@ from q2_linda.engine.design.comparisons import Comparison
 from q2_linda.engine.design.membership import compared_groups
 from q2_linda.engine.fitting.model import Model
 from q2_linda.engine.fitting.student import CONFIDENCE, t_quantile, two_sided_p
+from q2_linda.engine.inference.calibrated.reads import smallest_count
 from q2_linda.engine.inference.presence.clusters import DesignEffect, groupings
 from q2_linda.engine.inference.presence.depth import detections, sample_sizes, thinnings
 from q2_linda.engine.inference.presence.information import Information, Layout
@@ -50,6 +51,7 @@ class _Plan(NamedTuple):
 
     layout: Layout
     shares: np.ndarray | None
+    cutoff: int
     places: np.ndarray  # of the comparisons
     contrasts: np.ndarray  # (comparisons, parameters)
     effects: list[DesignEffect]
@@ -65,11 +67,12 @@ def presence_tests(
     influence = weights @ model.to_coefficients @ model.basis.T
     pairs = zip(comparisons, influence)
     compared = np.array([compared_groups(c, model.design, model.values, w) >= 0 for c, w in pairs])
+    cutoff = smallest_count(reads)
     levels = groupings(model.random, model.basis)
     done = [PresenceTests(*np.zeros((2, 0), dtype=np.intp), *np.zeros((5, 0)))]
     thinned = np.zeros(len(comparisons), dtype=bool)
     for shares, places in thinnings(study, weights):
-        testable = _testable(reads, rows, shares, compared[places])
+        testable = _testable(reads, rows, shares, cutoff, compared[places])
         if not testable.any():
             continue
         thinned[places] = shares is not None
@@ -77,7 +80,7 @@ def presence_tests(
         evened = depths if depths is None or shares is None else depths * shares
         layout, to_coefficients = _layout(model, evened)
         effects = [DesignEffect(levels, model.basis, row) for row in influence[places]]
-        plan = _Plan(layout, shares, places, weights[places] @ to_coefficients, effects)
+        plan = _Plan(layout, shares, cutoff, places, weights[places] @ to_coefficients, effects)
         done += _run(plan, reads, rows, testable, study.options.threads)
     tests = PresenceTests(*map(np.concatenate, zip(*done)))
     order = np.lexsort((tests.feature, tests.comparison))
@@ -85,7 +88,11 @@ def presence_tests(
 
 
 def _testable(
-    reads: sparse.csr_array, rows: np.ndarray, shares: np.ndarray | None, compared: np.ndarray
+    reads: sparse.csr_array,
+    rows: np.ndarray,
+    shares: np.ndarray | None,
+    cutoff: int,
+    compared: np.ndarray,
 ) -> np.ndarray:
     """(rows, comparisons): neither nearly always nor nearly never seen in the samples compared."""
     sizes = compared.sum(axis=1)
@@ -94,7 +101,7 @@ def _testable(
     possible = np.flatnonzero(np.diff(reads.indptr)[rows] >= least.min())
     members = np.ascontiguousarray(compared.T, dtype=float)
     for block in even_blocks(len(possible), 16 * BLOCK_CELLS // reads.shape[1]):
-        seen[possible[block]] = detections(reads[rows[possible[block]]], shares) @ members
+        seen[possible[block]] = detections(reads[rows[possible[block]]], shares, cutoff) @ members
     return np.minimum(seen, sizes - seen) >= least
 
 
@@ -134,7 +141,7 @@ def _test_block(
 ) -> PresenceTests:
     reads, features, testable = piece
     layout = plan.layout
-    responses = detections(reads, plan.shares).toarray()
+    responses = detections(reads, plan.shares, plan.cutoff).toarray()
     parameters, converged = fit_logistic(layout, responses)
     fitted, weights = probabilities(layout.predictors(parameters))
     information = Information(layout, weights)
