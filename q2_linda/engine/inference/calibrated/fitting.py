@@ -81,15 +81,15 @@ def _fit_shares(study: Study) -> tuple[Fitted, list[Caveat]]:
     extras, moments = noise_extras(model, table, fitted, variances, hidden)
 
     # The levels are fitted by least squares alone, and borrow the shape of the fit's covariance.
-    scale = np.where(moments.squares > 0, moments.squares / (n - p) + hidden, np.inf)[ok]
-    scale = np.where(np.isfinite(scale), scale, fitted.fit.scale)
+    summed = moments.squares[ok] > 0
+    scale = np.where(summed, (moments.squares / (n - p) + hidden)[ok], fitted.fit.scale)
     level_scale = (level_squares + PRIOR_SAMPLES * response.usual_variance) * response.prevalence
     level_scale /= response.prevalence * (n - p) + PRIOR_SAMPLES
     level_scale += logs.hidden_variance(-response.mean)
     parts = Composition(
         response.loading[ok],
         response.floor[ok],
-        np.where(moments.squares[ok] > 0, (by_levels / (n - p) + hidden)[ok] / scale, 1),
+        np.where(summed, (by_levels / (n - p) + hidden)[ok] / scale, 1),
         projected[ok] @ model.to_coefficients.T,
         level_scale[ok] / scale,
         response.level_loading[ok],

@@ -38,7 +38,6 @@ class Response:
         self.mean = logs.excess @ np.ones(n) / self.times_seen
         #: The slope of the level alone. New sightings are small, so they hold it down.
         self.level_loading = np.maximum(logs.slope - self.mean * logs.seen_slope, 1e-9 / n)
-
         self.explained_depth = self.log_depth - self.unexplained(self.log_depth)
 
         # Each score of the samples is a weighted mean over the features.
