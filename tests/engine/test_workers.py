@@ -40,13 +40,15 @@ def executor(request):
             yield pool
         return
     distributed = pytest.importorskip("distributed")
-    # With no dashboard, Dask's scheduler still serves a health page.
+    # With no dashboard, Dask's scheduler and workers still serve a health page, and older
+    # releases do so on every interface.
     loopback = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     cluster = distributed.LocalCluster(
         host="127.0.0.1",
         n_workers=1,
         threads_per_worker=2,
         dashboard_address=None,
+        worker_dashboard_address=loopback["dashboard_address"],
         scheduler_kwargs=loopback,
     )
     with cluster, distributed.Client(cluster, set_as_default=False) as client:
