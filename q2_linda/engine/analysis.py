@@ -105,7 +105,7 @@ def _analyse_ranks(inputs: Inputs, metadata_rows: int) -> LindaResult:
     if inputs.measurement is None:
         study = finest_study(inputs, ranks[-1])
         finest, fitted = _analyse(study, metadata_rows)
-        carried = carry(study, fitted)
+        carried = carry(study, fitted, finest.preparation.zero_handling)
         if study.rank in ranks:
             parts[study.rank] = finest
         else:

@@ -19,7 +19,12 @@ CITATION = (
     "analysis of microbiome compositional data. Genome Biology 23:95. "
     "doi:10.1186/s13059-022-02655-5"
 )
-_CALIBRATED_NOTES = ("note-reads-recovered", "note-thinned", "note-slope-skewness")
+_CALIBRATED_NOTES = (
+    "note-reads-recovered",
+    "note-count-cutoff",
+    "note-thinned",
+    "note-slope-skewness",
+)
 _ADJUSTMENTS = {
     "BH": "the Benjamini-Hochberg procedure",
     "BY": "the Benjamini-Yekutieli procedure",

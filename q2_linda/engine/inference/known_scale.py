@@ -38,7 +38,8 @@ def log_abundances(study: Study, zero_rule: str) -> ClrTable:
     assert sizes is not None
     if zero_rule == "evened":
         return _evened(study, sizes)
-    logs = log_transform(values, np.exp2(sizes), zero_rule, study.options.pseudocount)
+    depths = np.exp2(sizes) if study.carried is None else study.filtered.depths
+    logs = log_transform(values, depths, zero_rule, study.options.pseudocount)
     return replace(logs, sample_offset=logs.sample_offset - sizes)
 
 
@@ -61,6 +62,7 @@ def _thinned(study: Study, reads: sparse.csr_array, sizes: np.ndarray) -> ClrTab
     excess = np.empty_like(reads.data)
     for _, cells in sparse_blocks(reads):
         block, rate = reads.data[cells], rates.take(reads.indices[cells])
+        block = block * (block >= cutoff) if cutoff > 1 else block
         logs = np.log1p(block * rate / pseudocount)
         # Reads cannot be added, so a rate above 1 only multiplies.
         thin = np.flatnonzero(rate < 1 - 1e-9)

@@ -41,7 +41,7 @@ def finest_study(inputs: Inputs, rank: str) -> Study:
     return max(taxa, features, key=lambda study: len(study.filtered.features.kept))
 
 
-def carry(study: Study, fitted: Fitted) -> Carried:
+def carry(study: Study, fitted: Fitted, zero_rule: str) -> Carried:
     """The sizes that a fit implies, in the units of the input table."""
     log_sizes, covariance = fitted.log_sizes, fitted.size_covariance
     if log_sizes is None:
@@ -53,4 +53,6 @@ def carry(study: Study, fitted: Fitted) -> Carried:
         log_sizes = log_sizes + np.log2(study.filtered.input_depths[samples.kept])
     every = np.full(len(samples.ids), np.nan)
     every[samples.kept] = log_sizes
-    return Carried(Sizes(every, samples.reasons, ""), covariance, study.rank or "feature")
+    return Carried(
+        Sizes(every, samples.reasons, ""), covariance, study.rank or "feature", zero_rule
+    )

@@ -52,7 +52,8 @@ def _carried(result: LindaResult, ids: pd.Index) -> Carried | None:
     sizes = result.samples[CARRIED_SIZE].reindex(ids).to_numpy(dtype=float)
     reasons = np.where(np.isnan(sizes), "not being used at the finest rank", "").astype(object)
     known = Sizes(sizes, reasons, "Give the table that these results were fitted to.")
-    return Carried(known, result.size_covariance, result.preparation.carried_from)
+    unit, rule = result.preparation.carried_from, result.preparation.zero_handling
+    return Carried(known, result.size_covariance, unit, rule)
 
 
 def _difference(result: LindaResult, study: Study) -> str:

@@ -32,6 +32,7 @@ class Carried(NamedTuple):
     sizes: Sizes
     covariance: np.ndarray | None
     unit: str  # the rank that it comes from, or "feature"
+    zero_rule: str  # that rank's
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,7 +76,10 @@ def plan_preparation(study: Study, depth_p: np.ndarray, metadata_rows: int) -> P
 def zero_rule(study: Study, depth_p: np.ndarray) -> tuple[str, str]:
     options, values = study.options, study.filtered.values
     added = f"A pseudocount of {options.pseudocount:g} was added to every count"
-    known = study.log_sizes is not None
+    # The published method treats zeros alike at every rank, so equal counts give equal effects.
+    known = study.log_sizes is not None and (
+        study.carried is None or options.inference == "calibrated"
+    )
     evened = (
         "until the detection limit was the same across the design, so that a difference in load or "
         "depth cannot pass for an effect"
@@ -101,6 +104,8 @@ def zero_rule(study: Study, depth_p: np.ndarray) -> tuple[str, str]:
             "values are proportions; zero_handling and pseudocount apply only to counts."
         )
     rule, why = options.zero_handling, "zero_handling asked for that"
+    if study.carried is not None and study.carried.zero_rule in ("pseudocount", "imputation"):
+        rule, why = study.carried.zero_rule, f"that was the rule for each {study.carried.unit}"
     if rule == "adaptive":
         smallest, cut_off = depth_p.min(), options.depth_p_threshold
         if np.ptp(study.filtered.depths) == 0:

@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse, stats
 
 from q2_linda.engine.inference.calibrated.centre import find_centre
+from q2_linda.engine.inference.calibrated.reads import smallest_count
 from q2_linda.engine.inference.calibrated.residuals import (
     Residuals,
     cluster_matrix,
@@ -54,6 +55,24 @@ def test_cells_thinned_below_a_cutoff_become_zero(cutoff):
     np.testing.assert_allclose([moments.mean, moments.seen], values.T, atol=1e-9)
     slopes = np.subtract(up, down).T / 2e-5
     np.testing.assert_allclose([moments.slope, moments.seen_slope], slopes, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        (lambda y, lucky: y, 1),
+        (lambda y, lucky: 10 * y, 1),
+        (lambda y, lucky: y + 3, 1),
+        (lambda y, lucky: y * (y >= 2), 2),
+        (lambda y, lucky: y * ((y >= 2) | (lucky < 0.15)), 2),
+        (lambda y, lucky: y * ((y >= 10) | (lucky < 0.001)), 10),
+        (lambda y, lucky: y * (y >= 25), 25),
+    ],
+)
+def test_a_cutoff_is_found_despite_strays_and_only_where_there_is_one(change, expected):
+    rng = np.random.default_rng(0)
+    counts = change(rng.poisson(np.exp(rng.normal(1, 2, (200, 80)))), rng.random((200, 80)))
+    assert smallest_count(sparse.csr_array(counts * 1.0)) == expected
 
 
 def test_skewness_is_that_of_the_permutation_distribution():

@@ -76,6 +76,19 @@ def test_a_taxon_of_one_genus_keeps_its_effect_with_more_doubt(shares):
     assert (rows["se"].iloc[:-1] > rows["se"].iloc[-1]).all()
 
 
+@pytest.mark.parametrize("rule", ["adaptive", "pseudocount", "imputation", "proportions"])
+def test_equal_counts_with_zeros_have_equal_published_effects_at_every_rank(rule):
+    table = collapsed(6)
+    lone = table.pop((table == 0).sum().idxmax())
+    table["k__Bacteria;p__Lone;c__L;o__L;f__L;g__L"] = lone * (np.arange(len(lone)) % 2)
+    options = {"data_type" if rule == "proportions" else "zero_handling": rule}
+    result = run(table=table, taxonomy=None, winsor_quantile=1, min_prevalence=0, **options)
+    rows = rows_of(result, "group::b")
+    effects = rows["log2fc"][rows.index.str.contains("Lone")]
+    assert len(effects) == len(RANKS)
+    assert_allclose(effects, effects.iloc[-1], atol=1e-9)
+
+
 @INFERENCE
 def test_most_phyla_may_fall_while_most_genera_do_not(inference):
     rng = np.random.default_rng(2)

@@ -79,7 +79,7 @@ def _damped_shares(
     lengths = np.diff(reads.indptr)
     typical = np.exp(reduce_rows(np.add, np.log(shares), reads.indptr) / lengths)
     # A thinned sample keeps its mean share, which is that much larger where it is still seen.
-    return with_data(reads, shares / (shares / seen.data + np.repeat(typical, lengths)))
+    return with_data(reads, seen.data * shares / (shares + seen.data * np.repeat(typical, lengths)))
 
 
 def _in_groups(study: Study, linear: LinearModel, claims: Claims) -> tuple[np.ndarray, np.ndarray]:

@@ -69,7 +69,8 @@ def _other_tables(table: ClrTable, claims: Claims, study: Study) -> Iterator[Clr
             yield _with_lower_zeros(table, np.log2(0.5 / share), study)
         return
     # On a known scale, any other rule would let the sizes themselves pass for effects.
-    added = "pseudocount" if study.log_sizes is None else "evened"
+    published = study.carried is not None and options.inference == "published"
+    added = "pseudocount" if study.log_sizes is None or published else "evened"
     for pseudocount in PSEUDOCOUNTS:
         if (rule, options.pseudocount) != (added, pseudocount):
             changed = replace(study, options=replace(options, pseudocount=pseudocount))

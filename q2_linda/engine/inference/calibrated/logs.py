@@ -41,16 +41,18 @@ class Logs(NamedTuple):
 def count_logs(
     counts: sparse.csr_array, rates: np.ndarray, pseudocount: float, cutoff: int = 1
 ) -> Logs:
-    """For whole counts from `cutoff` up, whose samples keep the shares `rates` of their reads."""
+    """Samples keep the shares `rates` of their reads, and counts below `cutoff` are zeros."""
     n_features, n_samples = counts.shape
     excess, seen = np.empty_like(counts.data), np.ones_like(counts.data)
     sums = np.zeros((5, n_features))
     for rows, cells in sparse_blocks(counts):
         starts = counts.indptr[rows.start : rows.stop + 1]
-        # Winsorization may have capped a count below the cut-off.
-        block = np.maximum(counts.data[cells], cutoff) if cutoff > 1 else counts.data[cells]
+        block = counts.data[cells]
+        if cutoff > 1:
+            seen[cells] = block >= cutoff
+            block = block * seen[cells]
         logs, slope = np.log1p(block / pseudocount), log_slope(block, pseudocount, cutoff)
-        by_cell = [slope, (block <= cutoff) * float(cutoff)]
+        by_cell = [slope, (block <= cutoff) * seen[cells] * cutoff]
         if rates.min() < 1:
             rate, variance = rates.take(counts.indices[cells]), np.zeros_like(block)
             thin = np.flatnonzero(rate < 1)

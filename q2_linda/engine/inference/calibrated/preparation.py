@@ -39,6 +39,12 @@ def prepare_response(study: Study) -> tuple[Response, list[Caveat]]:
         )
         response = Response(share_logs(table.values), table.depths, model.basis)
         return response, [Caveat("partly-calibrated", message)]
+    if cutoff > 1:
+        message = (
+            f"The table has few or no counts below {cutoff}, as after denoising or filtering, so "
+            "calibrated inference took any such count for a zero."
+        )
+        caveats.append(Caveat("note-count-cutoff", message))
     depths = sample_totals(counts)
     # Few counts lie right at a cut-off, so the slopes are too rough there to stand in for thinning.
     rates = thinning_rates(

@@ -9,8 +9,8 @@ from q2_linda.engine.blocks import reduce_rows
 from q2_linda.engine.data.filtering import Filtered
 from q2_linda.engine.data.table import with_data
 
-# A table whose smallest count is larger than this was rescaled, not cut off.
-_LARGEST_CUTOFF = 20
+# At a cut-off, one count is this many times as common as all the smaller ones together.
+_JUMP, _LARGEST_CUTOFF, _ENOUGH_AT_CUTOFF = 2, 100, 20
 # Shares are reads if nearly all the small ones, and enough of them, are this near whole multiples.
 _SMALL, _NEAR, _NEARLY_ALL, _ENOUGH = 200, 0.02, 0.95, 50
 # A sample's smallest value may be up to this many reads.
@@ -18,11 +18,22 @@ _MOST_IN_SMALLEST = 10
 
 
 def smallest_count(counts: sparse.csr_array) -> int:
-    """The fewest reads that the table records. Denoisers and filters set fewer to zero."""
-    if counts.nnz == counts.shape[0] * counts.shape[1]:
+    """The fewest reads that the table records as a rule. Denoisers and filters set fewer to zero.
+
+    A few may slip through, so it is the count at which the histogram of small counts jumps.
+    """
+    zeros = counts.shape[0] * counts.shape[1] - counts.nnz
+    small = counts.data[counts.data < 2 * _LARGEST_CUTOFF]
+    if (small % 1).any():
         return 1
-    smallest = int(counts.data.min())
-    return smallest if 1 < smallest <= _LARGEST_CUTOFF else 1
+    cells = np.bincount(small.astype(np.intp), minlength=2 * _LARGEST_CUTOFF)
+    for count in range(_LARGEST_CUTOFF, 1, -1):
+        # Counts that were multiplied have gaps above the smallest too.
+        after = cells[count : 2 * count]
+        filled = after.sum() >= _ENOUGH_AT_CUTOFF and after[1:].sum() >= after[0] / 4
+        if filled and zeros >= cells[count] > _JUMP * cells[:count].sum():
+            return count
+    return 1
 
 
 def recover_reads(table: Filtered) -> tuple[sparse.csr_array, int] | None:

@@ -78,7 +78,8 @@ def detections(
         return with_data(reads, np.ones(reads.nnz))
     if cutoff > 1:
         kept = shares.take(reads.indices)
-        return with_data(reads, special.betainc(cutoff, reads.data - cutoff + 1, kept))
+        chance = special.betainc(cutoff, np.maximum(reads.data - cutoff, 0) + 1, kept)
+        return with_data(reads, chance * (reads.data >= cutoff))
     losses = np.log(np.maximum(1 - shares, np.finfo(float).tiny)).take(reads.indices)
     # An estimated count below 1 still stands for a read.
     return with_data(reads, -np.expm1(losses * np.maximum(reads.data, 1)))
