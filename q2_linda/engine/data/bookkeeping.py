@@ -19,7 +19,7 @@ METADATA = "being a column of the metadata"
 # In capitals, as profilers write them. "Unclassified" among genera is a bin like any other.
 _UNASSIGNED = re.compile(
     r"(?:(?:READS_)?UNMAPPED|UNINTEGRATED|UNGROUPED|UNCLASSIFIED|UNKNOWN|UniRef\d+_unknown)"
-    r"\s*(?:[|:].*)?"
+    r"\s*(?:(?:[|:]|\.(?:\.|[dkpcofgst]__|unclassified$)).*)?"
 )
 _TOTAL = re.compile(
     r"(?:(?:grand|row|col|column|sample)[ _.-]?)?(?:total|sum)s?(?:[ _.-]?(?:read|count|seq)s?)?",

@@ -23,6 +23,8 @@ _UNINFORMATIVE = re.compile(
 )
 # mothur writes its confidence after each name.
 CONFIDENCE = re.compile(r"\(\d{1,3}\)$")
+# R's `check.names` turns every separator into a dot, and "; " into two.
+_DOTS = re.compile(r"\.+(?=[dkpcofgst]?__|unclassified$)")
 # GTDB splits a genus as Blautia_A, and Greengenes2 as Blautia_A_141781.
 _UNDERSCORE = re.compile(r"_(?![A-Z]{1,2}(?:_\d+)?(?:[ _]|$))(?<!_[A-Z]_)")
 
@@ -69,9 +71,18 @@ def is_lineage(text: str) -> bool:
     return ";" in text and text.split(";", 1)[0].strip().casefold() in _ROOTS
 
 
+def dotted_parts(text: str) -> list[str] | None:
+    """The parts of a lineage such as `k__Bacteria.p__Firmicutes`, or None for any other text."""
+    if "." not in text or ";" in text or "|" in text or not _PREFIX.match(text):
+        return None
+    # A name's own last dot cannot be told from a separator, so no part keeps one.
+    parts = _DOTS.split(text.rstrip("."))
+    return parts if len(parts) > 1 else None
+
+
 def split_lineage(lineage: str) -> list[tuple[str, str]]:
     """The rank and the name of each part, from the root down."""
-    parts = re.split(r";|\|(?=[a-z]?__)", lineage.strip().rstrip(";"))
+    parts = dotted_parts(lineage) or re.split(r";|\|(?=[a-z]?__)", lineage.strip().rstrip(";"))
     return [_rank(part.strip(), place) for place, part in enumerate(parts)]
 
 

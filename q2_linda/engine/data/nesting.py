@@ -12,11 +12,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from q2_linda.engine.data.lineages import is_lineage
+from q2_linda.engine.data.lineages import dotted_parts, is_lineage
 from q2_linda.engine.data.ranks import Lineage, levels, parse_lineage
 from q2_linda.engine.data.table import Table, sum_rows
 
 _STRATUM = re.compile(r"\s*(?:unclassified$|[a-z]__)")
+# As R's `check.names` leaves it.
+_DOTTED_STRATUM = re.compile(r"\.(?:unclassified$|[dkpcofgst]__)")
 # Profilers round each row by itself, so a parent may fall this far short of its children.
 _ROUNDING = 0.01
 # In a stack that was rarefied, parents and children differ either way by up to this much.
@@ -35,6 +37,8 @@ def find_parts(table: Table) -> np.ndarray:
     """
     ids = table.feature_ids.tolist()
     parts = np.array(["|" in name for name in ids])
+    if not parts.any():
+        return _dotted_strata(table)
     split = [ids[row].split("|") for row in np.flatnonzero(parts)]
     strata = [x for x in split if len(x) == 2 and not _is_taxon(x[0])]
     if not strata or 10 * len(strata) < 9 * len(split):
@@ -42,6 +46,36 @@ def find_parts(table: Table) -> np.ndarray:
     if 2 * sum(bool(_STRATUM.match(stratum)) for _, stratum in strata) > len(strata):
         return parts
     return parts if _adds_up(table, _parents(_lineages(ids))) else np.zeros_like(parts)
+
+
+def is_stratum(name: str) -> bool:
+    return "|" in name or bool(_DOTTED_STRATUM.search(name))
+
+
+def _dotted_strata(table: Table) -> np.ndarray:
+    """A dot may be part of any name, so here the totals must be there, and hold their parts."""
+    ids = table.feature_ids.tolist()
+    found = map(_DOTTED_STRATUM.search, ids)
+    totals = {
+        row: ids[row][: dot.start()]
+        for row, dot in enumerate(found)
+        if dot and not _is_taxon(ids[row])
+    }
+    parts, parents = np.zeros(len(ids), dtype=bool), np.full(len(ids), -1)
+    if not totals:
+        return parts
+    parents[list(totals)] = table.feature_ids.get_indexer(list(totals.values()))
+    children = np.flatnonzero(parents >= 0)
+    if 2 * len(children) < len(totals):
+        return parts
+    if all(ids[row].endswith(".unclassified") for row in children):
+        confirmed = _adds_up(table, parents)
+    else:
+        own = table.values[children]
+        short = (table.values[parents[children]] - own * (1 - _ROUNDING)).data < 0
+        confirmed = own.nnz >= _FEWEST_CELLS and short.sum() <= _EXCEPTIONS * own.nnz
+    parts[list(totals)] = confirmed
+    return parts
 
 
 def _is_taxon(name: str) -> bool:
@@ -56,12 +90,13 @@ def stacked_levels(table: Table) -> np.ndarray | None:
     between ranks, or is one of the few that a filter such as `grep s_` left of its rank.
     """
     ids = table.feature_ids.tolist()
-    if not any(";" in name or "|" in name for name in ids):
+    bare = not any(";" in name or "|" in name for name in ids)
+    if bare and not any(map(dotted_parts, ids)):
         return _levels_of_bare_names(table)
     lineages = _lineages(ids)
     parents = _parents(lineages)
     if not _adds_up(table, parents):
-        return None
+        return _levels_of_bare_names(table) if bare else None
     clades = defaultdict(set)
     own = np.zeros(len(ids), dtype=int)
     for row, lineage in enumerate(lineages):

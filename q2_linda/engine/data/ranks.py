@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from q2_linda.engine.data.lineages import CONFIDENCE, is_informative, split_lineage
+from q2_linda.engine.data.lineages import CONFIDENCE, dotted_parts, is_informative, split_lineage
 from q2_linda.engine.errors import LindaError, join_words, quote
 
 #: Level 1 to level 8, where no prefix says otherwise.
@@ -31,6 +31,8 @@ class Lineage(NamedTuple):
 
 
 def parse_lineage(text: str) -> Lineage:
+    if dotted := dotted_parts(text):
+        return Lineage(tuple(dotted), ".")
     # A name may hold the other separator, so the first one decides.
     separator = "|" if "|" in text.partition(";")[0] else ";"
     parts = [part.strip() for part in text.split(separator)]
@@ -114,7 +116,7 @@ class Classification:
         level = max((level for level, place in self.place.items() if place == rank), default=0)
         name = level_name(level) if level and not self.nameless else f"level {rank}"
         by_name = {text: self._at_level(text, level) for text in self.lineages} if level else {}
-        if level and any(lineage.separator == "|" for lineage in self.lineages.values()):
+        if level and any(lineage.separator != ";" for lineage in self.lineages.values()):
             return name, by_name
         by_place = {text: _padded(x, rank, rank) for text, x in self.lineages.items()}
         # A result finds its features again by this name. Where lineages skip ranks, the sixth

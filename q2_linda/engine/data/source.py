@@ -12,9 +12,9 @@ import pandas as pd
 
 from q2_linda.engine.data import bookkeeping
 from q2_linda.engine.data.amounts import Amounts, judge_amounts
-from q2_linda.engine.data.lineages import read_taxonomy
+from q2_linda.engine.data.lineages import dotted_parts, read_taxonomy
 from q2_linda.engine.data.metadata import shared_columns
-from q2_linda.engine.data.nesting import find_parts, stacked_levels
+from q2_linda.engine.data.nesting import find_parts, is_stratum, stacked_levels
 from q2_linda.engine.data.ranks import RANKS, Classification, level_name, read_rank
 from q2_linda.engine.data.table import (
     Table,
@@ -136,7 +136,8 @@ class Source:
         known = read_taxonomy(self.taxonomy)
         missing = [name for name in ids if name not in known]
         # The IDs of a collapsed table are lineages, and the taxonomy of its ASVs lacks them all.
-        if len(missing) == len(ids) and 2 * sum(";" in x or "|" in x for x in ids) > len(ids):
+        paths = (";" in x or "|" in x or bool(dotted_parts(x)) for x in ids)
+        if len(missing) == len(ids) and 2 * sum(paths) > len(ids):
             return ids, Classification(ids)
         if self.taxonomy is None:
             raise LindaError(
@@ -184,7 +185,7 @@ def read_source(
         reasons[copies & (reasons == "")] = bookkeeping.METADATA
     rows = np.flatnonzero(reasons == bookkeeping.UNASSIGNED)
     if len(rows):
-        whole_rows = [row for row in rows if "|" not in table.feature_ids[row]]
+        whole_rows = [row for row in rows if not is_stratum(table.feature_ids[row])]
         unassigned = sample_totals(table.values[np.array(whole_rows, dtype=int)])
     table = table.without(reasons != "", reasons[reasons != ""])
     if table.feature_ids.empty:

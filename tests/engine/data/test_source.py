@@ -361,3 +361,43 @@ def test_rank_is_summed_before_filtering():
 def test_ranks_that_are_refused(rank, taxonomy, message):
     with pytest.raises(LindaError, match=message):
         source(SMALL, taxonomy).at(rank)
+
+
+def through_r(table):
+    """The IDs as `make.names` leaves them."""
+    return table.set_axis(table.columns.str.replace(r"[^\w.]", ".", regex=True), axis=1)
+
+
+@pytest.mark.parametrize("separator", ["|", "; "])
+def test_a_stack_whose_separators_r_made_dots(separator):
+    table = species(separator).rename(columns=lambda name: name.replace("g__N3", "g__N3 sp."))
+    mangled = through_r(stack(table, separator))
+    result = fit(mangled)
+    assert_same_numbers(result, fit(through_r(table)))
+    assert list(result.tested_features) == list(mangled)[-60:]
+    genera = summed(table, 6, separator)
+    assert_same_numbers(fit(mangled, rank="genus"), fit(through_r(genera)))
+    by_ids = frame(source(through_r(table)).at("genus"))
+    assert sorted(by_ids.sum()) == sorted(genera.sum())
+
+
+def test_strata_whose_separators_r_made_dots():
+    totals = (TABLE + 0.5).rename(columns=lambda name: f"PWY-{name}: a (b)")
+    strata = {"g__Dorea.s__Dorea_sp": 0.3, "g__A.s__A_b": 0.2, "unclassified": 0.4}
+    whole = totals.assign(UNINTEGRATED=RNG.uniform(1e4, 1e5, 48))
+    parts = [(whole * share).add_suffix(f"|{name}") for name, share in strata.items()]
+    table = pd.concat([whole, *parts], axis=1)
+    assert_same_numbers(fit(through_r(table)), fit(through_r(totals)))
+    assert "60 totals, and their 180 parts" in warning(
+        fit(through_r(table)), "note-stratified-table"
+    )
+    assert_allclose(source(through_r(table)).unassigned, whole["UNINTEGRATED"])
+    assert len(source(through_r(table), reading="parts").table.feature_ids) == 180
+
+
+@pytest.mark.parametrize("ending", [".unclassified", ".g__A"])
+@pytest.mark.parametrize("start", ["Taxon", "k__B.p__"])
+def test_dots_are_no_separators_where_the_values_do_not_nest(start, ending):
+    ids = [f"{start}{j // 2}{ending * (j % 2)}" for j in range(60)]
+    found = source(TABLE.set_axis(ids, axis=1))
+    assert found.levels is None and list(found.table.feature_ids) == ids
