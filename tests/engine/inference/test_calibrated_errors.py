@@ -127,6 +127,18 @@ def test_a_more_variable_second_visit_makes_no_discovery(formula):
     assert alarms(draw) <= 5
 
 
+def test_more_variable_slopes_in_a_small_group_make_no_discovery():
+    def draw(rng):
+        subject, time = np.divmod(np.arange(130), 5)
+        slopes = rng.normal(0, 0.4, (26, 60)) * np.repeat([1, 2.5], [20, 6])[:, None]
+        logs = rng.normal(0, 1, (26, 60))[subject] + slopes[subject] * (time[:, None] - 2)
+        table, metadata = sequenced(rng, logs + rng.normal(0, 0.7, (130, 60)), (100, 30))
+        metadata = metadata.assign(time=time, subject=subject.astype(str))
+        return calibrated(table, metadata, "u * time + (time | subject)", focus=["u:time"])
+
+    assert alarms(draw) <= 5
+
+
 def test_an_interaction_reverses_no_large_change_in_share():
     rng = np.random.default_rng(6)
     logs = np.sort(rng.normal(0, 1, 200)) + rng.normal(0, 0.3, (160, 200))

@@ -145,6 +145,6 @@ def _design_notes(model: Model) -> Iterator[Caveat]:
     if any(effects.names != ("1",) for effects in model.random):
         yield Caveat(
             "note-slope-skewness",
-            "Calibrated inference corrected for the skewness of samples and of cluster means. It "
-            "cannot correct for skewness in the random slopes.",
+            "Calibrated inference corrected for the skewness and variance of the random slopes "
+            "only approximately, from each cluster's least-squares slope.",
         )

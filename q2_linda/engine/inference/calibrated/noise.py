@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import sparse
 
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.fitting.least_squares import fit_least_squares
 from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.fitting.units import indicators
 from q2_linda.engine.inference.calibrated.residuals import Moments, Residuals, cluster_matrix
 from q2_linda.engine.inference.calibrated.skewness import Skewness
 from q2_linda.engine.inference.calibrated.spread import (
@@ -37,14 +40,14 @@ def noise_extras(
     moments = residuals.moments(influence * leverage_weights(basis)[:, None])
     skewness, influences = [moments.skewness], [influence]
     profiles = [_relative(moments.weighted, moments.squares / (n - p), hidden)]
-    groupings = list({effects.group: effects.codes for effects in model.random}.values())
-    for codes in groupings:
-        clusters = cluster_matrix(codes)
+    groupings = []
+    for codes, clusters in _levels(model):
+        groupings.append(codes)
         influences.append(clusters.T @ influence)
-        # Each sample stands for the squared mean residual of its cluster.
+        # Each sample stands for the squared residual of its cluster.
         inflation = np.minimum(leverage_weights(clusters.T @ basis), _MOST_INFLATION)
-        means = influences[-1] / np.sqrt(np.bincount(codes))[:, None]
-        weights = np.column_stack([means, np.full(len(means), 1 / n)])
+        weights = indicators(codes).T @ np.column_stack([influence, np.full(n, 1 / n)])
+        weights /= np.bincount(codes)[:, None]
         summed = residuals.summed(clusters).moments(weights * inflation[:, None])
         skewness.append(summed.skewness)
         profiles.append(_relative(summed.weighted[:, :p], summed.weighted[:, p], 0 * hidden))
@@ -59,6 +62,19 @@ def noise_extras(
         **as_extras("spread_", fit_score(model, log_spreads(variances, spread_basis(model)))),
     }
     return extras, moments
+
+
+def _levels(model: Model) -> Iterator[tuple[np.ndarray, sparse.csr_array]]:
+    """For the means of each grouping's clusters, and for each of their slopes: each sample's
+    cluster, and the (samples, clusters) matrix that takes the samples to them."""
+    for codes in {effects.group: effects.codes for effects in model.random}.values():
+        yield codes, cluster_matrix(codes)
+    for effects in model.random:
+        codes = effects.codes
+        for column in effects.columns.T:
+            within = column - (np.bincount(codes, column) / np.bincount(codes))[codes]
+            if np.abs(within).max() > 1e-8:
+                yield codes, cluster_matrix(codes, within)
 
 
 def _relative(coefficients: np.ndarray, mean: np.ndarray, hidden: np.ndarray) -> np.ndarray:

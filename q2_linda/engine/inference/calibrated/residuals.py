@@ -78,9 +78,10 @@ def _at_cells(
     return cells
 
 
-def cluster_matrix(codes: np.ndarray) -> sparse.csr_array:
-    """The (samples, clusters) matrix whose orthonormal columns sum each cluster."""
-    entries = 1 / np.sqrt(np.bincount(codes)[codes])
+def cluster_matrix(codes: np.ndarray, weights: np.ndarray | None = None) -> sparse.csr_array:
+    """The (samples, clusters) matrix whose orthonormal columns sum each cluster, with `weights`."""
+    weights = np.ones(len(codes)) if weights is None else weights
+    entries = weights / np.sqrt(np.maximum(np.bincount(codes, np.square(weights)), 1e-12))[codes]
     return sparse.csr_array((entries, (np.arange(len(codes)), codes)))
 
 

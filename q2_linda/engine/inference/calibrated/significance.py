@@ -30,6 +30,8 @@ from q2_linda.engine.inference.wald import denominator_df
 
 #: Between these z values of the spread, each feature's own variances take over from the pooled.
 SPREAD_Z = (2.0, 3.0)
+#: In a mixed model they also do between these inflations of the typical feature's variance.
+CLUSTER_INFLATION = (1.15, 1.3)
 #: Between these log2 changes in a share, reversing one goes from free to barred.
 LARGE_CHANGE = (0.5, 1.0)
 #: In log odds. The slopes behind the richness are first-order, so it is never surer than this.
@@ -43,6 +45,7 @@ class _Noise(NamedTuple):
     common: float  # the least of those
     df_share: np.ndarray
     weight: float  # of each feature's own variances
+    scatter: float  # how clearly that of the samples differs, from 0 to 1
 
 
 class CalibratedTester:
@@ -61,6 +64,10 @@ class CalibratedTester:
     def _sandwich(self) -> Sandwich:
         return Sandwich.of(self._skewness.influences[0])
 
+    @cached_property
+    def _typical_profiles(self) -> np.ndarray:
+        return self._spread.profiles.mean(axis=0)
+
     def spans(self, weights: np.ndarray) -> np.ndarray:
         """A comparison of groups is never less than a whole difference between them."""
         matrix = self._sandwich.matrix
@@ -69,15 +76,20 @@ class CalibratedTester:
         return np.maximum(spans(self._sandwich.influence @ weights.T), of_groups)
 
     def _noise(self, row: np.ndarray) -> _Noise:
-        weight = ramp(abs(self._log_spread.z(row)), SPREAD_Z)
+        scatter = ramp(abs(self._log_spread.z(row)), SPREAD_Z)
+        # Clusters can differ in variance where single samples hardly show it.
+        one = np.ones((1, 1))
+        weight = scatter
+        if len(self._spread.clusters):
+            weight = max(weight, ramp(self._inflation(one, row[None], 0)[1][0], CLUSTER_INFLATION))
         share = np.ones(len(self.fit.scale))
         if weight:
             sandwich, profiles = self._sandwich, self._spread.profiles[:, 0]
             shares = [share, sandwich.welch_df(profiles, row) / self.fit.df(row[None])[:, 0]]
             shares += [sandwich.cluster_share(profiles, row, c) for c in self._spread.clusters]
             share = 1 / (1 + weight * (1 / np.min(shares, axis=0) - 1))
-        inflation, common = self._inflation(np.ones((1, 1)), row[None], weight)
-        return _Noise(inflation, float(common[0]), share, weight)
+        inflation, common = self._inflation(one, row[None], weight)
+        return _Noise(inflation, float(common[0]), share, weight, scatter)
 
     def _inflation(
         self, combination: np.ndarray, weights: np.ndarray, own_weight: float
@@ -91,18 +103,20 @@ class CalibratedTester:
         least = np.maximum(on_design @ common, 1)
         # A third group that lacks a feature must not lower its variance for the other two.
         pooled = 1 + profiles[:, 0] @ (sandwich.compared(weights) - sandwich.matrix.mean(axis=0))
-        if not own_weight:
-            return np.maximum(pooled, least), least
-        # Clusters count as far as the comparison lies between them.
+        # Clusters count as far as the comparison lies between their means, or their slopes.
         lengths = np.column_stack(
             [
                 ((combination @ (weights @ level.T @ level @ weights.T)) * combination).sum(axis=1)
                 for level in self._skewness.influences
             ]
         )
-        ratios = (profiles * on_design[:, None]).sum(axis=2)
-        own = 1 + ((ratios - 1) * lengths / np.maximum(lengths[:, :1], 1e-300)).max(axis=1)
-        return np.maximum(pooled + own_weight * (own - pooled), least), least
+        shares = lengths / np.maximum(lengths[:, :1], 1e-300)
+        typical = 1 + (on_design @ self._typical_profiles.T - 1) * shares
+        least = np.maximum(least, typical[:, 1:].max(axis=1, initial=1))
+        if own_weight:
+            own = 1 + (((profiles * on_design[:, None]).sum(axis=2) - 1) * shares).max(axis=1)
+            pooled = pooled + own_weight * (own - pooled)
+        return np.maximum(pooled, least), least
 
     def _zero_point(self, row: np.ndarray) -> ZeroPoint:
         fit, parts = self.fit, self._parts
@@ -120,7 +134,7 @@ class CalibratedTester:
             variances * parts.level_variance * noise.common,
             richness,
             float(self._log_spread.estimates @ row),
-            noise.weight,
+            noise.scatter,
             span,
         )
         return find_zero_point(parts, evidence)

@@ -21,7 +21,7 @@ _MOST_SKEWNESS = 4.0
 
 
 class Skewness(NamedTuple):
-    """A level is the samples, or the clusters of one grouping factor."""
+    """A level is the samples, or the means or the slopes of one grouping factor's clusters."""
 
     residuals: np.ndarray  # (features, levels)
     influences: list[np.ndarray]  # for each level, (units, coefficients) least-squares weights
