@@ -14,10 +14,11 @@ PRESENCE_COLUMNS = (
     *("ci_lower", "ci_upper", "p_value", "q_value"),
 )
 #: The warnings that `check` may add.
-CHECK_CODES = THINNED, NO_DEPTH, NOT_CONVERGED = (
+CHECK_CODES = THINNED, NO_DEPTH, NOT_CONVERGED, BY_SAMPLE = (
     "note-presence-thinned",
     "note-presence-no-depth",
     "presence-not-converged",
+    "note-checked-by-sample",
 )
 #: The warnings that say of a whole study what the verdicts say of each discovery.
 COVERED_WARNINGS = ("direction-from-zeros", "unequal-groups")
@@ -75,12 +76,13 @@ def methods_sentences(result: Any) -> list[str]:
         return []
     published = result.options.inference == "published"
     random = bool(result.design.random_terms)
+    codes = {caveat.code for caveat in result.warnings}
+    unit = "subject (or other group of the random terms)"
     kept = [
         *(["under calibrated inference (an extension by q2-linda)"] if published else []),
         "under other replacements of zeros",
-        f"without its most influential {'subject or ' if random else ''}sample",
+        f"without its most influential {unit if random and BY_SAMPLE not in codes else 'sample'}",
     ]
-    codes = {caveat.code for caveat in result.warnings}
     measured = result.preparation.scale in ("load", "reference")
     size = "reads per unit of abundance" if measured else "sequencing depth"
     depth = "" if NO_DEPTH in codes else f", adjusted for log {size}"

@@ -13,6 +13,7 @@ from q2_linda.engine import verdicts
 from q2_linda.engine.blocks import single_threaded_blas
 from q2_linda.engine.diagnostics.support.claims import Claims
 from q2_linda.engine.diagnostics.support.doubts import find_doubts
+from q2_linda.engine.diagnostics.support.linear import FEWEST_SUBJECTS, subject_codes
 from q2_linda.engine.errors import Caveat, LindaError, join_words, listing, quote
 from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.presence.significance import PresenceTests, presence_tests
@@ -35,6 +36,12 @@ def checked(result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: A
         calibrated = _for_calibration(result, study, table, metadata, taxonomy)
         doubts = find_doubts(study, claims, tests, calibrated).T.ravel()
     presence, caveats = _presence(result, study, tests, thinned)
+    if study.model.random and subject_codes(study.model) is None:
+        message = (
+            f"No random term has {FEWEST_SUBJECTS} groups or more, so the check left out single "
+            "samples, and not subjects. A solid discovery may still rest on one subject."
+        )
+        caveats.append(Caveat(verdicts.BY_SAMPLE, message))
     support = np.array([verdicts.FRAGILE, verdicts.SOLID], dtype=object)[(doubts == "") * 1]
     columns = dict(zip(verdicts.COLUMNS, (support, doubts, claims.margin.T.ravel())))
     inherited = [caveat for caveat in result.warnings if caveat.code not in verdicts.CHECK_CODES]

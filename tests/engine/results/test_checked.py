@@ -181,7 +181,8 @@ def test_a_result_of_the_first_release_can_be_checked_and_saved(inference, tmp_p
 
 
 def test_every_code_is_documented():
-    page = (Path(__file__).parents[3] / "docs" / "checks.md").read_text()
+    docs = Path(__file__).parents[3] / "docs"
+    page = (docs / "checks.md").read_text() + (docs / "results.md").read_text()
     assert all(f"`{code}`" in page for code in (*verdicts.DOUBTS, *verdicts.CHECK_CODES))
 
 

@@ -25,7 +25,7 @@ class LinearModel:
     """Residuals and their squares are those of the whitened model, with independent samples."""
 
     def __init__(self, model: Model, weights: np.ndarray) -> None:
-        subjects = _subjects(model)
+        subjects = subject_codes(model)
         self.has_subjects = subjects is not None
         codes = np.arange(len(model.basis)) if subjects is None else subjects
         self._members, self._sizes = indicators(codes), np.bincount(codes)
@@ -96,7 +96,7 @@ def loadings(table: ClrTable) -> np.ndarray:
     return np.ones(table.shape[0]) if table.loading is None else table.loading
 
 
-def _subjects(model: Model) -> np.ndarray | None:
+def subject_codes(model: Model) -> np.ndarray | None:
     """The outermost grouping that has enough groups; of crossed ones, that with the most."""
     many = [effects for effects in model.random if effects.n_groups >= FEWEST_SUBJECTS]
     outer = [
