@@ -249,3 +249,21 @@ def test_a_missing_data_file_is_reported_and_not_passed_off(visit, sites, report
     frame.wait_for_selector("#failure:has-text('comparison-2.js is missing')")
     assert frame.get_attribute("#chosen", "aria-busy") == "true"
     assert "ERR_FILE_NOT_FOUND" in faults.pop()
+
+
+@pytest.mark.filterwarnings("ignore::q2_linda.LindaWarning")
+def test_the_summary_of_a_checked_contrast_has_room_for_its_names(visit, reports):
+    table, metadata, taxonomy = inputs.simulate(levels=("placebo", "low-dose", "high-dose"))
+    metadata = metadata.assign(treatment=metadata["site"], visit=sorted(["w0", "w4", "w8"] * 12))
+    result = inputs.fit(table, metadata, taxonomy, "treatment * visit").result
+    result = result.contrast("treatment", within="visit").check(table, metadata)
+    warned = dataclasses.replace(result, warnings=(Caveat("small-group", "A warning."),))
+    write_report(reports / "pairs", warned)
+    for width, lines in ((1366, 1), (900, 2), (390, 2)):
+        frame = visit(reports / "pairs", width=width, height=768)
+        heights = [name.bounding_box()["height"] for name in frame.locator(".tally .link").all()]
+        assert len(heights) == 9 and max(heights) < 22 * lines
+        assert frame.eval_on_selector(".tally", "list => list.scrollWidth <= list.clientWidth")
+        if width == 1366:
+            assert frame.is_hidden("#scrolls")
+            assert frame.locator(".alerts").bounding_box()["y"] < 500
