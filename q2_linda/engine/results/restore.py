@@ -9,6 +9,8 @@ import pandas as pd
 
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.data.filtering import Sizes
+from q2_linda.engine.data.lineages import read_taxonomy
+from q2_linda.engine.data.source import Source
 from q2_linda.engine.errors import LindaError, join_words, listing, quote
 from q2_linda.engine.inference.procedures import procedure
 from q2_linda.engine.options import Options
@@ -29,12 +31,12 @@ def restore_study(
     and it may hold features whose fit then failed. Match both by ID.
     """
     study = prepare_again(result, table, metadata, taxonomy, result.options)
-    if difference := _difference(result, study) or _other_values(result, study):
-        raise LindaError(
-            "The table or the metadata is not the one that these results were fitted to: "
-            f"{difference}. Its abundances would not show the same effects. Give the original "
-            "table and metadata."
-        )
+    if difference := _other_samples(result, study):
+        raise _other_inputs(difference)
+    if difference := _other_features(result, study):
+        if taxonomy is not None and _was_summed(result):
+            raise _other_taxonomy(f"the samples' totals and the metadata agree, but {difference}")
+        raise _other_inputs(difference)
     return study
 
 
@@ -43,7 +45,51 @@ def prepare_again(
 ) -> Study:
     """A result's study under `options`, unverified."""
     inputs = read_inputs(table, metadata, result.design.formula, options, taxonomy)
-    return inputs.study(options.rank, _carried(result, inputs.source.table.sample_ids))
+    try:
+        return inputs.study(options.rank, _carried(result, inputs.source.table.sample_ids))
+    except LindaError:
+        _require_rank(result, inputs.source)
+        raise
+
+
+def _require_rank(result: LindaResult, source: Source) -> None:
+    """The cures for a fit, such as another rank, are none for a result that has its rank."""
+    rank = result.options.rank
+    try:
+        source.at(rank)
+    except LindaError:
+        if source.levels is not None or not _was_summed(result):
+            raise _other_inputs(f"the table has no rows at the rank {quote(rank)}") from None
+        if source.taxonomy is None:
+            raise LindaError(
+                "These results were summed by rank, and the table cannot be summed in the same "
+                "way without its taxonomy. Give the taxonomy that they were fitted with: "
+                "--i-taxonomy on the command line, or taxonomy= in Python."
+            ) from None
+        known = read_taxonomy(source.taxonomy)
+        fault = f"it has no names at the rank {quote(rank)}"
+        if missing := [name for name in source.table.feature_ids if name not in known]:
+            fault = f"it lacks the table's {listing(missing, 3)}"
+        raise _other_taxonomy(fault) from None
+
+
+def _was_summed(result: LindaResult) -> bool:
+    return any(caveat.code == "note-summed-by-rank" for caveat in result.warnings)
+
+
+def _other_inputs(difference: str) -> LindaError:
+    return LindaError(
+        "The table or the metadata is not the one that these results were fitted to: "
+        f"{difference}. Its abundances would not show the same effects. Give the original "
+        "table and metadata."
+    )
+
+
+def _other_taxonomy(difference: str) -> LindaError:
+    return LindaError(
+        f"The taxonomy does not sum the table into the taxa of these results: {difference}. Give "
+        "the taxonomy that they were fitted with. If this is the one, give the original table."
+    )
 
 
 def _carried(result: LindaResult, ids: pd.Index) -> Carried | None:
@@ -56,9 +102,9 @@ def _carried(result: LindaResult, ids: pd.Index) -> Carried | None:
     return Carried(known, result.size_covariance, unit, rule)
 
 
-def _difference(result: LindaResult, study: Study) -> str:
-    """The first way in which a study is not the result's own, or ""."""
-    samples, features = study.filtered.samples, study.filtered.features
+def _other_samples(result: LindaResult, study: Study) -> str:
+    """The first way in which a study's samples are not the result's own, or ""."""
+    samples = study.filtered.samples
     used, fitted = samples.ids[samples.kept], result.samples.index[result.samples["used"]]
     if len(lost := fitted.difference(used)):
         return f"the fit used {listing(lost, 3)}, now missing or left out"
@@ -76,17 +122,17 @@ def _difference(result: LindaResult, study: Study) -> str:
         same = np.isclose(stored, measured.values[samples.kept], rtol=1e-9, atol=0)
         if not same.all():
             return f"the {measured.column.replace('_', ' ')} differs for {listing(used[~same], 3)}"
-    if len(lost := result.tested_features.difference(features.ids[features.kept])):
-        return f"the fit tested {listing(lost, 3)}, now missing or left out"
     if study.metadata_digest() != result.preparation.metadata_digest:
         columns = join_words(map(quote, study.columns), conjunction="or")
         return f"the metadata has other values in {columns}"
     return ""
 
 
-def _other_values(result: LindaResult, study: Study) -> str:
+def _other_features(result: LindaResult, study: Study) -> str:
     """Totals cannot tell two tables of proportions apart, nor two that were rarefied alike."""
     features, tested = study.filtered.features, result.tested_features
+    if len(lost := tested.difference(features.ids[features.kept])):
+        return f"the fit tested {listing(lost, 3)}, now missing or left out"
     rows = features.ids[features.kept].get_indexer(tested)
     prevalence = study.filtered.prevalence[features.kept[rows]]
     same = np.isclose(result.features["prevalence"][tested], prevalence, rtol=1e-9, atol=0)

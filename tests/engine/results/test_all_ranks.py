@@ -1,5 +1,7 @@
 """`rank="all"`: every rank in one result, with the correction of the finest."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
 
 from q2_linda import LindaError, linda
+from q2_linda.report import write_report
 from tests.engine.support import assert_same_numbers, codes, rows_of, small_study, warning
 from tests.test_storage import assert_same_result, reloaded
 
@@ -186,3 +189,24 @@ def test_features_without_lineages_are_refused():
         run(taxonomy=None)
     with pytest.raises(LindaError, match="name no taxon"):
         run(taxonomy=pd.Series("Unassigned", TABLE.columns))
+
+
+@pytest.mark.parametrize("rank", ["genus", "all"])
+@pytest.mark.parametrize(
+    ("taxonomy", "said"),
+    [
+        (None, "summed by rank.*Give the taxonomy that they were fitted with"),
+        (TAXONOMY[1:], "^The taxonomy does not sum.*lacks the table's"),
+        (TAXONOMY.str.partition(";")[0], "^The taxonomy does not sum.*no names at the rank"),
+        (TAXONOMY.str.replace("p__P", "p__Q"), "^The taxonomy does not sum.*now missing"),
+        (TAXONOMY[::-1].set_axis(TAXONOMY.index), "^The taxonomy does not sum"),
+    ],
+)
+def test_a_result_by_rank_asks_for_its_own_taxonomy(rank, taxonomy, said, tmp_path):
+    result = linda(TABLE, METADATA, "group", rank=rank, taxonomy=TAXONOMY)
+    report = partial(write_report, tmp_path, result)
+    for action in (result.contrast("group").check, result.corrected_abundances, report):
+        with pytest.raises(LindaError, match=said):
+            action(table=TABLE, metadata=METADATA, taxonomy=taxonomy)
+    with pytest.raises(LindaError, match="^The table or the metadata"):
+        result.check(2 * TABLE, METADATA, TAXONOMY)
