@@ -13,11 +13,16 @@ from q2_linda.engine.study.prepare import Study
 
 _SMALL_GROUP = 5
 _UNEQUAL_RATIO = 4
+_MANY_LEVELS = 6
 
 
 def group_sizes(study: Study) -> Iterator[Caveat]:
     for factor in study.reported_factors:
         sizes = np.bincount(study.model.values[factor.operand])
+        # Subjects or pairs beside another term are small by design.
+        blocks = len(sizes) >= _MANY_LEVELS and sizes.max() < _SMALL_GROUP
+        if blocks and len(study.model.design.variables) > 1:
+            continue
         smallest, largest = (
             f"{quote(factor.levels[i])} has {count_of(int(sizes[i]), 'sample')}"
             for i in (sizes.argmin(), sizes.argmax())

@@ -237,3 +237,17 @@ def test_refusals(name):
 def test_malformed_metadata(metadata, message):
     with pytest.raises(LindaError, match=message):
         linda(TABLE, metadata, "group")
+
+
+@pytest.mark.parametrize(
+    ("formula", "pair", "warned"),
+    [
+        ("age + pair", PLACE // 2, False),
+        ("age + pair", (PLACE - 1) // 4, False),
+        ("age + pair", np.minimum(PLACE // 2, 20), True),
+        ("pair", PLACE // 2, True),
+    ],
+)
+def test_subjects_that_all_have_few_samples_are_no_small_groups(formula, pair, warned):
+    found = codes(run(formula, columns={"pair": [f"p{k}" for k in pair]}))
+    assert bool(found & {"small-group", "unequal-groups"}) == warned

@@ -35,7 +35,7 @@ def test_other_terms_get_no_mode_and_no_warning(monkeypatch):
     focused = run(PAIRED, focus=["visit"])
     assert len(found) == 3 + 2  # the joint test also judges the differences between visits
     assert '"subject" has 15' in warning(whole, "note-consider-focus")
-    assert "small-group" in codes(whole) and "subject::" in "".join(whole.features["absent_in"])
+    assert "subject::" in "".join(whole.features["absent_in"])
     assert "subject" not in "".join(
         [*focused.features["absent_in"], *(c.message for c in focused.warnings)]
     )
