@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ def name_features(feature_ids: Sequence[str], taxonomy: Any) -> Names:
         if taxon.italic and labels[k].startswith(names[k][: taxon.italic]):
             italic[k] = taxon.italic
     unlisted = [] if taxonomy is None else [i for i, text in zip(ids, lineages) if not text]
-    return Names(ids, lineages, names, _numbered(labels), italic, unlisted)
+    return Names(ids, lineages, names, _numbered(_with_parents(labels, lineages)), italic, unlisted)
 
 
 def most_specific(lineage: str) -> Taxon:
@@ -109,6 +110,28 @@ def _tags(ids: list[str]) -> list[str]:
         i if len(i) <= _LONGEST_TAG else i[:digits] if i in hashes else _shortened(i, _LONGEST_TAG)
         for i in ids
     ]
+
+
+def _with_parents(labels: list[str], lineages: list[str]) -> list[str]:
+    """Follow labels that are alike with the nearest ancestor that best tells them apart."""
+    if len(set(labels)) == len(labels):
+        return labels
+    places = defaultdict(list)
+    for k, label in enumerate(labels):
+        places[label].append(k)
+    told = labels.copy()
+    for alike in (group for group in places.values() if len(group) > 1):
+        generations = zip_longest(*(_ancestors(lineages[k]) for k in alike), fillvalue="")
+        parents = max(generations, key=lambda names: len(set(names)), default=())
+        for k, parent in zip(alike, parents):
+            if parent and len(set(parents)) > 1:
+                told[k] += f" ({_shortened(parent, _LONGEST_NAME)})"
+    return told
+
+
+def _ancestors(lineage: str) -> list[str]:
+    """The names above a lineage's most specific one, the nearest first."""
+    return [name for _, name in split_lineage(lineage) if is_informative(name)][-2::-1]
 
 
 def _numbered(labels: list[str]) -> list[str]:

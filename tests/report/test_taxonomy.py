@@ -76,3 +76,24 @@ def test_long_ids_are_shortened_and_stay_distinct():
     labels = name_features(ids, None).labels
     assert len(set(labels)) == 2
     assert max(map(len, labels)) < 60
+
+
+def test_namesakes_are_told_apart_by_an_ancestor():
+    ids = [
+        "o__A;f__Lachnospiraceae;g__Ruminococcus",
+        "o__A;f__Ruminococcaceae;g__Ruminococcus",
+        "f__Clostridiaceae;g__Clostridium;s__difficile",
+        "f__Peptostreptococcaceae;g__Clostridium;s__difficile",
+        "f__Veillonellaceae;g__Dialister;s__",
+        "f__Veillonellaceae;g__Dialister;__",
+        "f__Dialisteraceae;g__Dialister;s__",
+    ]
+    assert name_features(ids, None).labels == [
+        "Ruminococcus (Lachnospiraceae)",
+        "Ruminococcus (Ruminococcaceae)",
+        "Clostridium difficile (Clostridiaceae)",
+        "Clostridium difficile (Peptostreptococcaceae)",
+        "Dialister, unclassified (Veillonellaceae) #1",
+        "Dialister, unclassified (Veillonellaceae) #2",
+        "Dialister, unclassified (Dialisteraceae)",
+    ]
