@@ -49,7 +49,8 @@ def effects(
         A discovery has a q-value of at most `alpha`, by default the fit's own, and an absolute
         log2 fold change of at least `log2fc_threshold`.
     rank
-        Which rank of a result of `rank="all"` to draw. By default, the finest.
+        Which rank of a result of `rank="all"` to draw. By default the finest, usually species,
+        whereas the report opens at genus. The title names the rank.
 
     Returns
     -------

@@ -44,7 +44,10 @@ def font_style(names: Names, feature: int) -> dict[str, str]:
 
 
 def title(ax: Axes, findings: Findings, scope: str) -> None:
-    ax.set_title(f"{printable(findings.comparison.name)}\n{plain(scope)}", size="medium", **LITERAL)
+    name = printable(findings.comparison.name)
+    if "rank" in findings.rows:
+        name += f", by {findings.rows['rank'].iloc[0]}"
+    ax.set_title(f"{name}\n{plain(scope)}", size="medium", **LITERAL)
 
 
 def effect_axis(ax: Axes, findings: Findings) -> None:

@@ -65,10 +65,14 @@ _ONE_RANK = "For results that hold every rank, the name of the one to keep, such
 
 CORRECTED_ABUNDANCES = {
     **CHECK,
-    "rank": Parameter(Str, f"{_ONE_RANK} If not given, the finest is kept."),
+    "rank": Parameter(Str, f"{_ONE_RANK} If not given, the finest is kept, usually species."),
 }
 
-TO_DIFFERENTIAL = {"rank": Parameter(Str, f"{_ONE_RANK} If not given, all are kept.")}
+TO_DIFFERENTIAL = {
+    "rank": Parameter(
+        Str, f"{_ONE_RANK} If not given, every rank is kept, so a clade appears beside its members."
+    )
+}
 
 VISUALIZE = {
     "metadata": Parameter(

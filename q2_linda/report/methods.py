@@ -105,13 +105,15 @@ def _filtering(result: LindaResult) -> list[str]:
     for noun, account in (("sample", result.samples), ("feature", result.features)):
         reasons = account["reason"][account["reason"] != OTHER_RANK]
         plain = {text: phrases.get(text.split(" (")[0], text) for text in reasons.unique()}
+        total = count_of(len(reasons), noun)
+        if noun == "feature" and len(result.parts) > 1:
+            total = f"{len(reasons):,} taxa at {len(result.parts)} ranks"
         if left_out := tally(map(plain.__getitem__, reasons)):
             sentences.append(
-                f"Of {count_of(len(reasons), noun)}, {(reasons == '').sum():,} were analysed "
-                f"(excluded: {left_out})."
+                f"Of {total}, {(reasons == '').sum():,} were analysed (excluded: {left_out})."
             )
         else:
-            sentences.append(f"All {count_of(len(reasons), noun)} were analysed.")
+            sentences.append(f"All {total} were analysed.")
     if result.parts:
         counts = (f"{len(part.tested_features):,} ({rank})" for rank, part in result.parts.items())
         sentences.append(f"By rank, these were {join_words(counts)}.")

@@ -78,14 +78,14 @@ def collect_parts(
     return [
         Part(
             rank,
-            f"rank-{number}-" if result.parts else "",
+            f"{rank.replace(' ', '-')}-" if result.parts else "",
             part,
             collect_findings(part, thresholds),
             collect_global_tests(part, thresholds),
             name_features(part.tested_features, taxonomy),
             None if metadata is None else restore_study(part, table, metadata, taxonomy),
         )
-        for number, (rank, part) in enumerate((result.parts or {"": result}).items(), 1)
+        for rank, part in (result.parts or {"": result}).items()
     ]
 
 

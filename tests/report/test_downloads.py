@@ -46,3 +46,12 @@ def test_a_missing_file_is_reported_and_nothing_is_saved_in_its_name(visit, repo
     frame.click("a[id='results.tsv']")
     frame.wait_for_selector("#failure:has-text('results.tsv is missing')")
     assert not saved and "404" in faults.pop()
+
+
+def test_the_files_of_a_rank_have_its_name(tmp_path):
+    study = inputs.lineages(60, 20, rank="all")
+    write_report(tmp_path, study.result, **study.extras)
+    for rank, part in study.result.parts.items():
+        header = (tmp_path / f"{rank}-corrected-abundances.tsv").read_text().splitlines()[0]
+        assert header.split("\t")[1:] == list(part.tested_features)
+        assert (tmp_path / "figures" / f"{rank}-comparison-1-volcano.pdf").exists()

@@ -1,5 +1,6 @@
 """The methods paragraph says what the run did, and not what it might have done."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -149,3 +150,27 @@ def test_each_calibrated_procedure_is_named_with_its_own_response():
     assert "half of the feature's smallest" not in now
     known = paragraph(inputs.measured(inference="calibrated", total_load="cells").result)
     assert "(procedure 2)" in known and "weighted mode" not in known and "t tests" not in known
+
+
+@pytest.mark.parametrize(
+    ("formula", "unit"),
+    [("site", "sample"), ("site + (1 | visit)", "sample"), ("site + (1 | subject)", "subject")],
+)
+def test_what_the_check_left_out(formula, unit):
+    result, table, metadata, _ = inputs.sites(formula)
+    checked = result.check(table, metadata).check(table, metadata)
+    assert re.findall(r"most influential (\w+)(?! or)\b", paragraph(checked)) == [unit]
+    assert set(re.findall(r"one-(\w+)", " ".join(checked.coefficients["doubts"]))) == {unit}
+    notes = [caveat.code for caveat in checked.warnings]
+    assert notes.count("note-checked-by-sample") == ("visit" in formula)
+
+
+def test_every_rank_is_counted_as_taxa_and_has_one_zero_point():
+    result = inputs.lineages(120, 30, rank="all").result
+    text = paragraph(result)
+    assert "All 171 taxa at 5 ranks were analysed" in text
+    assert "relative to the typical genus, with" in text
+    for part in (result, *result.parts.values()):
+        assert "relative to the typical genus" in part.descriptions["site::b"]
+    few = inputs.lineages(120, 30, genera=20, rank="all").result
+    assert "relative to the typical feature, with" in paragraph(few)

@@ -106,6 +106,9 @@ def test_each_rank_and_each_contrast_can_be_drawn():
             t.startswith(start)
             for t in ticks(plot.effects(result, "site::b", ax=axes(), rank=rank))
         )
+    for draw, rank, name in ((plot.effects, None, "genus"), (plot.volcano, 4, "order")):
+        title = draw(result, "site::b", ax=axes(), rank=rank).get_title()
+        assert title.startswith(f"site::b, by {name}\n")
     contrast = inputs.sites().result.contrast("site")
     assert (
         plot.volcano(contrast, "site::palm vs gut", ax=axes())

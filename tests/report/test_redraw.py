@@ -64,7 +64,7 @@ def assert_same_figure(live, stored):
     [
         ("verdicts", inputs.checked, "", {"presence-effects", "presence-abundance", "heat-map"}),
         ("many", lambda: inputs.lineages(500, 300), "", {"all-effects"}),
-        ("ranks", lambda: inputs.lineages(120, 30, rank="all"), "rank-5-", set()),
+        ("ranks", lambda: inputs.lineages(120, 30, rank="all"), "genus-", set()),
     ],
 )
 def test_other_thresholds(redraw, tmp_path, name, study, prefix, kinds):

@@ -87,7 +87,7 @@ def test_names_are_legible_at_500_taxa(tmp_path, changed):
 def test_clades_take_their_own_rank_s_test(tmp_path):
     study = inputs.lineages(120, 30, rank="all")
     write_report(tmp_path, study.result, taxonomy=study.taxonomy)
-    (file,) = tmp_path.glob("figures/rank-5-comparison-1-tree.svg")
+    (file,) = tmp_path.glob("figures/genus-comparison-1-tree.svg")
     tree, rows = Tree(tmp_path, file.stem), study.result.coefficients
     found = rows[(rows["q_value"] <= 0.05) & (rows["rank"] != "genus")]
     effects = pd.Series(found["log2fc"].to_numpy(), found["feature_id"].str.split("__").str[-1])

@@ -84,7 +84,8 @@ class LindaResult:
         """What the effects are relative to."""
         from q2_linda.engine.results.scale import describe_scale
 
-        return describe_scale(self.options, self.preparation)
+        finest = [self, *self.parts.values()][-1]
+        return describe_scale(finest.options, finest.preparation)
 
     @property
     def mode_gaps(self) -> dict[str, float]:
@@ -186,6 +187,7 @@ class LindaResult:
         Returns
         -------
         A row for each sample used, and a column for each tested feature. Zeros are replaced.
+        With `rank="all"` that is every rank's taxa: call this on `parts["genus"]` for one rank.
         """
         from q2_linda.engine.progress import step
         from q2_linda.engine.results.abundances import corrected_table

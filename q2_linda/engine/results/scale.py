@@ -45,6 +45,10 @@ def describe_scale(options: Options, preparation: Preparation) -> Scale:
             "for each sample was carried to the coarser ranks, and its uncertainty was added to "
             "their standard errors."
         )
-        phrase = f"relative to the typical {f'taxon of {unit}' if ' ' in unit else unit}"
-        return Scale(kind, phrase, phrase, (methods,))
-    return Scale(kind, "relative to the typical feature", "relative to the typical feature", ())
+        return Scale(kind, _typical(unit), _typical(unit), (methods,))
+    phrase = _typical(options.rank or "feature")
+    return Scale(kind, phrase, phrase, ())
+
+
+def _typical(unit: str) -> str:
+    return f"relative to the typical {f'taxon of {unit}' if ' ' in unit else unit}"
