@@ -129,7 +129,7 @@ def _analyse(study: Study, metadata_rows: int) -> tuple[LindaResult, Fitted]:
     # The depth that remains chooses the zero handling; the depth as sequenced may earn a warning.
     depth_p = input_depth_p = np.ones(len(design.coefficients) - 1)
     if study.has_depth:
-        depths = np.array([filtered.depths, filtered.input_depths[filtered.samples.kept]])
+        depths = np.array([filtered.depths, filtered.kept_depths])
         depth_p, input_depth_p = depth_p_values(study.model, depths)
     preparation = plan_preparation(study, depth_p, metadata_rows)
 

@@ -95,7 +95,11 @@ def study_figures(
     preparation = result.preparation
     if preparation.data_type == "counts" or preparation.estimated_reads:
         depths = result.samples["depth"][result.samples["used"]]
-        figures |= _sample_figures("depth", depths, depth.DEPTH, result, data)
+        drawn = _sample_figures("depth", depths.where(depths > 0, 0.5), depth.DEPTH, result, data)
+        for drawing in drawn.values() if not depths.all() else ():
+            empty = "Samples with no reads of these features are drawn at half a read."
+            drawing.caption = f"{drawing.caption} {empty}".strip()
+        figures |= drawn
     return figures
 
 

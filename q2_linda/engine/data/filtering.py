@@ -51,15 +51,23 @@ def tally(reasons: Iterable[str]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
-    """The table after filtering and winsorization, with no empty sample or feature."""
+    """The table after filtering and winsorization, with no empty feature.
+
+    A sample may be empty only if its size is known. Its zeros are then findings like any others.
+    """
 
     values: sparse.csr_array  # (kept features, kept samples)
-    depths: np.ndarray  # the totals of `values`
+    depths: np.ndarray  # the totals of `values`, through `loggable`
     samples: Account
     features: Account
     input_depths: np.ndarray  # for every input sample, over every input feature
     prevalence: np.ndarray  # for every input feature
     input_values: sparse.csr_array
+
+    @property
+    def kept_depths(self) -> np.ndarray:
+        """The `input_depths` of the samples kept, through `loggable`."""
+        return loggable(self.input_depths[self.samples.kept])
 
     @cached_property
     def uncapped(self) -> sparse.csr_array:
@@ -67,6 +75,11 @@ class Filtered:
         values, rows, columns = self.input_values, self.features.kept, self.samples.kept
         values = values[rows] if len(rows) < values.shape[0] else values
         return values[:, columns] if len(columns) < values.shape[1] else values
+
+
+def loggable(depths: np.ndarray) -> np.ndarray:
+    """An empty sample counts as the shallowest of the others."""
+    return depths if depths.all() else np.where(depths > 0, depths, depths[depths > 0].min())
 
 
 class Sizes(NamedTuple):
@@ -78,7 +91,8 @@ class Sizes(NamedTuple):
 
     def of_kept(self, samples: Account, input_depths: np.ndarray, counts: bool) -> np.ndarray:
         """In the units of `Filtered.values`, where proportions sum to 1."""
-        return self.log2[samples.kept] - (0 if counts else np.log2(input_depths[samples.kept]))
+        kept = samples.kept
+        return self.log2[kept] - (0 if counts else np.log2(loggable(input_depths[kept])))
 
 
 def filter_table(
@@ -86,7 +100,7 @@ def filter_table(
 ) -> Filtered:
     samples, features = Account(table.sample_ids), _feature_account(table)
     input_depths = sample_totals(table.values)
-    _drop_samples(samples, input_depths, columns, counts, options)
+    _drop_samples(samples, input_depths, columns, counts, options, sizes)
     if sizes is not None:
         reasons = sizes.reasons[samples.kept]
         samples.drop(reasons != "", reasons[reasons != ""])
@@ -106,7 +120,7 @@ def filter_table(
     prevalence = np.concatenate([prevalence, *(count / values.shape[1] for count in seen)])
     if len(features.kept) < values.shape[0]:
         values, depths = _without_empty_samples(
-            values[features.kept], samples, "no reads left after feature filtering"
+            values[features.kept], samples, "no reads left after feature filtering", sizes
         )
 
     if options.winsor_quantile < 1:
@@ -123,7 +137,9 @@ def filter_table(
             values[~emptied] if emptied.any() else values,
             samples,
             "no reads left after winsorization",
+            sizes,
         )
+    depths = loggable(depths)
     return Filtered(values, depths, samples, features, input_depths, prevalence, table.values)
 
 
@@ -168,12 +184,18 @@ def _progress(account: Account, noun: str, cure: str) -> str:
 
 
 def _drop_samples(
-    samples: Account, depths: np.ndarray, columns: Columns, counts: bool, options: Options
+    samples: Account,
+    depths: np.ndarray,
+    columns: Columns,
+    counts: bool,
+    options: Options,
+    sizes: Sizes | None,
 ) -> None:
     for name, column in columns.items():
         samples.drop(pd.isna(column[samples.kept]), f"a missing value in {quote(name)}")
     _require_samples(samples, "Fill in the metadata, or take that column out of the formula.")
-    samples.drop(depths[samples.kept] == 0, "no reads")
+    empty = depths == 0 if sizes is None else (depths == 0) & np.isnan(sizes.log2)
+    samples.drop(empty[samples.kept], "no reads")
     _require_samples(samples, "Check the steps that made the table.")
     shallow = depths[samples.kept] < options.min_depth
     samples.drop(shallow, f"a depth below min_depth ({options.min_depth:.12g})")
@@ -206,10 +228,10 @@ def _drop_features(
 
 
 def _without_empty_samples(
-    values: sparse.csr_array, samples: Account, reason: str
+    values: sparse.csr_array, samples: Account, reason: str, sizes: Sizes | None
 ) -> tuple[sparse.csr_array, np.ndarray]:
     depths = sample_totals(values)
-    empty = depths == 0
+    empty = (depths == 0) & (sizes is None)
     samples.drop(empty, reason)
     _require_samples(samples, "Lower min_prevalence, or raise winsor_quantile.")
     return (values[:, ~empty], depths[~empty]) if empty.any() else (values, depths)

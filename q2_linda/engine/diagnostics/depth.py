@@ -38,9 +38,14 @@ def table_caveats(study: Study, depth_p: np.ndarray) -> Iterator[Caveat]:
         )
     depths = table.input_depths[table.samples.kept]
     if shallow := int((depths < _SHALLOW_DEPTH).sum()):
+        advice = "Their log ratios are noisy; min_depth leaves such samples out."
+        if study.scale == "reference":
+            advice = (
+                "That is without the references, beside which few reads mean a low abundance. "
+                "Leaving such samples out with min_depth can hide a real fall."
+            )
         yield Caveat(
             "shallow-samples",
             f"The analysis includes {count_of(shallow, 'shallow sample')} of fewer than "
-            f"{_SHALLOW_DEPTH:,} reads (the shallowest has {depths.min():,.0f}). Their log ratios "
-            "are noisy; min_depth leaves such samples out.",
+            f"{_SHALLOW_DEPTH:,} reads (the shallowest has {depths.min():,.0f}). {advice}",
         )

@@ -28,7 +28,7 @@ def spread_caveats(study: Study) -> Iterator[Caveat]:
     model = study.model
     basis, influence = spread_basis(model), model.influence[:, 1:]
     scores = log_spreads(sample_variances(study.filtered.values, basis, study.log_sizes), basis)
-    log_depths = np.log(study.filtered.input_depths[study.filtered.samples.kept]) * study.has_depth
+    log_depths = np.log(study.filtered.kept_depths) * study.has_depth
     ratios, depths = np.exp(np.abs(np.array([scores, log_depths]) @ influence) * spans(influence))
     unequal = study.reported[1:] & (ratios >= _LEAST_RATIO) & (depths < TOLERATED_RATIO)
     # A level of two or three samples, such as a subject, has no spread to speak of.

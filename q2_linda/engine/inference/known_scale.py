@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from q2_linda.engine.blocks import sparse_blocks
+from q2_linda.engine.blocks import reduce_rows, sparse_blocks
 from q2_linda.engine.data.clr import ClrTable, log_transform
 from q2_linda.engine.data.table import with_data
 from q2_linda.engine.fitting.stored import Fit, Fitted
@@ -99,7 +99,7 @@ def _evened(study: Study, sizes: np.ndarray) -> ClrTable:
         return _thinned(study, values, sizes)
     units, are_reads = _detection_limits(study)
     if not study.counts:
-        units -= np.log2(table.input_depths[table.samples.kept])
+        units -= np.log2(table.kept_depths)
     multiples = with_data(values, values.data / np.exp2(units).take(values.indices))
     logs = (_thinned if are_reads else _censored)(study, multiples, sizes - units)
     # A feature that was always seen needs no such guess.
@@ -115,20 +115,30 @@ def _detection_limits(study: Study) -> tuple[np.ndarray, bool]:
 
     It is if the small values are whole multiples of it. Otherwise it is a profiler's cut-off.
     """
-    by_sample = study.filtered.uncapped.tocsc()
+    table, measured = study.filtered, study.measurement
+    by_sample = table.uncapped.tocsc()
     lengths = np.diff(by_sample.indptr)
-    smallest = np.minimum.reduceat(by_sample.data, by_sample.indptr[:-1])
-    totals = np.log2(study.filtered.input_depths[study.filtered.samples.kept])
-    shares, zeros = np.log2(smallest) - totals, by_sample.shape[0] - lengths
+    smallest = reduce_rows(np.minimum, by_sample.data, by_sample.indptr)
+    totals = np.log2(table.kept_depths)
+    # References count towards no total, unless a sample has nothing else.
+    sequenced = totals
+    if measured is not None and not table.input_depths[table.samples.kept].all():
+        sequenced = np.log2(measured.totals[table.samples.kept])
+    seen, zeros = lengths > 0, by_sample.shape[0] - lengths
+    of_all = np.log2(smallest[seen]) - sequenced[seen]
     if by_sample.shape[0] < _FEW_FEATURES or np.median(zeros) < _FEW_ZEROS:
         # A sample's smallest value is then only that of its rarest feature.
-        return shares.min() - 1 + totals, False
+        return of_all.min() - 1 + sequenced, False
     multiples = by_sample.data / np.repeat(smallest, lengths)
     small = multiples[(multiples > 1.05) & (multiples < _FEW_READS)]
     whole = np.count_nonzero(np.abs(small - np.rint(small)) < 0.05)
+    # An empty sample has the usual limit, as a share of all that was sequenced.
+    limits = np.median(of_all) + sequenced
+    limits[seen] = np.log2(smallest[seen])
     # A sample of a few abundant features has no share as small as a read.
-    shares = np.minimum(shares, _explained(study, shares) + np.log2(_LARGEST_UNIT))
-    return shares + totals, whole > 0.75 * len(small)
+    shares = np.where(seen, limits - totals, np.median((limits - totals)[seen]))
+    highest = _explained(study, shares) + np.log2(_LARGEST_UNIT) + totals
+    return np.where(seen, np.minimum(limits, highest), limits), whole > 0.75 * len(small)
 
 
 def fit_abundances(study: Study, zero_rule: str) -> Fitted:

@@ -38,6 +38,7 @@ class Measurement(NamedTuple):
     sizes: Sizes
     column: str  # of `LindaResult.samples`
     values: np.ndarray  # the load, or the references' share of the table; NaN if unknown
+    totals: np.ndarray  # of the table as sequenced, with its references
     references: Table | None = None
 
 
@@ -91,7 +92,7 @@ def _from_load(
     load = np.where((load > 0) & np.isfinite(load), load, np.nan)
     reasons = np.where(np.isnan(load), f"a missing value in {quote(name)}", "").astype(object)
     sizes = Sizes(_log2(totals) - _log2(load), reasons, f"Fill in {quote(name)}.")
-    return source.noting(notes), Measurement(sizes, "total_load", load)
+    return source.noting(notes), Measurement(sizes, "total_load", load, totals)
 
 
 def _as_numbers(name: str, column: np.ndarray) -> np.ndarray:
@@ -125,7 +126,7 @@ def _from_references(source: Source) -> tuple[Source, Measurement]:
     share = reads / np.where(totals > 0, totals, np.nan)
     # They still count when the table's totals tell reads from shares.
     source = replace(source, table=rest, levels=levels, unassigned=source.unassigned + reads)
-    return source, Measurement(sizes, "reference_share", share, references)
+    return source, Measurement(sizes, "reference_share", share, totals, references)
 
 
 def _find_references(source: Source) -> tuple[Source, np.ndarray]:

@@ -31,7 +31,7 @@
       design,
       corrected,
       reads,
-      shares: reads.map((count, s) => count / depths[s]),
+      shares: reads.map((count, s) => count && count / depths[s]),
       fitted: corrected.map((_, s) => predict(s)),
       // The mean fitted value of some samples, if they all had the value of `sample` in a column.
       expected: (members, column, sample) => members.reduce((sum, s) => sum + predict(s, { column, sample }), 0) / members.length,

@@ -26,7 +26,7 @@ def sample_sizes(study: Study) -> np.ndarray:
     """What detection follows: the depth, or on a measured scale the reads per unit of abundance."""
     kept = study.filtered.samples.kept
     if study.measurement is None:
-        return study.filtered.input_depths[kept]
+        return study.filtered.kept_depths
     return np.exp2(study.measurement.sizes.log2[kept])
 
 
