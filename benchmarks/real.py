@@ -1,8 +1,9 @@
 """Replication, false alarms, FDR and power on the cohorts of `shared/real`, beside other tools.
 
 Run from the repository: python -m benchmarks.real [--seed N] [--draws N] [--inference NAME...]
-The trials and figures are those of `shared/real/score.py`. A NAME may also be wilcoxon, or an
-ablation such as "the mode alone".
+The trials and figures are those of `shared/real/score.py`. A NAME may also be wilcoxon; solid
+or presence, for those discoveries of a checked published result; or an ablation such as
+"the mode alone".
 """
 
 import importlib
@@ -18,6 +19,8 @@ PEER_KINDS = ("whole", "first-half", "second-half", "null-uneven", "null-depth",
 
 def answers(score, name, work):
     inference = "calibrated" if name in ABLATIONS else name
+    if name in ("solid", "presence"):
+        inference = f"published,use={name}"
     method = score.method(name if name == "wilcoxon" else f"inference={inference}")
     with ablated(name):
         return [(trial, method(trial.table, trial.metadata)) for trial in work]

@@ -30,6 +30,7 @@ from q2_linda.engine.results import frames
 from q2_linda.engine.results.ranks import combine
 from q2_linda.engine.results.result import LindaResult, announce
 from q2_linda.engine.results.scale import describe_scale
+from q2_linda.engine.study.digest import table_digest
 from q2_linda.engine.study.prepare import Inputs, Study, read_inputs
 from q2_linda.engine.study.zeros import depth_p_values, plan_preparation
 from q2_linda.engine.workers import using_executor
@@ -174,5 +175,6 @@ def _analyse(study: Study, metadata_rows: int) -> tuple[LindaResult, Fitted]:
         tested_features=tested,
         mode_gap=None if study.measurement is None else mode_gap(study),
         size_covariance=study.size_covariance,
+        table_digest=table_digest(filtered, tested),
     )
     return result, fitted

@@ -14,7 +14,9 @@ PRESENCE_COLUMNS = (
     *("ci_lower", "ci_upper", "p_value", "q_value"),
 )
 #: The warnings that `check` may add.
-CHECK_CODES = THINNED, NO_DEPTH, NOT_CONVERGED, BY_SAMPLE = (
+CHECK_CODES = RECOVERED, MAY_BE_DEPTH, THINNED, NO_DEPTH, NOT_CONVERGED, BY_SAMPLE = (
+    "note-presence-reads-recovered",
+    "presence-may-be-depth",
     "note-presence-thinned",
     "note-presence-no-depth",
     "presence-not-converged",
@@ -86,6 +88,7 @@ def methods_sentences(result: Any) -> list[str]:
     measured = result.preparation.scale in ("load", "reference")
     size = "reads per unit of abundance" if measured else "sequencing depth"
     depth = "" if NO_DEPTH in codes else f", adjusted for log {size}"
+    depth += " (recovered from the proportions)" if RECOVERED in codes else ""
     depth += " after evening it out by thinning in expectation" if THINNED in codes else ""
     clusters = ", corrected by cluster-robust design effects for the random terms" if random else ""
     return [

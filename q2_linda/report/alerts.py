@@ -22,7 +22,7 @@ _BY_IMPORTANCE = (
     # Many discoveries may be false, or point the wrong way.
     "not-adjusted first-calibration low-degrees-of-freedom references-disagree "
     "uncertain-zero-point features-lost unequal-spread depth-confounded many-discoveries "
-    "many-changes "
+    "many-changes presence-may-be-depth "
     f"{_ANY_OTHER} unequal-groups few-features small-group few-clusters direction-from-zeros "
     "modes-disagree unstable-joint-test shallow-samples partly-calibrated not-thinned "
     # The results stand, but take care in reading them, or something was left out.

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from q2_linda.engine.data.filtering import Sizes
 from q2_linda.engine.errors import LindaError
 from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.inference.published.sizes import implied_sizes
+from q2_linda.engine.options import ALL_RANKS
 from q2_linda.engine.study.prepare import Carried, Inputs, Study
 
+#: The unit of a scale that was carried from the features as given.
+FEATURES = "feature"
 # With no more taxa than this, a mode is imprecise.
 _FEW_TAXA = 50
 
@@ -24,6 +29,14 @@ def named_ranks(inputs: Inputs) -> list[str]:
     return ranks
 
 
+def sizing_study(inputs: Inputs, unit: str) -> Study:
+    """The study of a rank, or of `FEATURES`. Only a fit whose options name a rank gives sizes."""
+    if unit != FEATURES:
+        return inputs.study(unit)
+    study = inputs.study(None)
+    return replace(study, options=replace(study.options, rank=ALL_RANKS))
+
+
 def finest_study(inputs: Inputs, rank: str) -> Study:
     """The study at the finest rank, unless that has few taxa and the features given are more."""
     if not inputs.source.is_finer_than(rank):
@@ -31,11 +44,11 @@ def finest_study(inputs: Inputs, rank: str) -> Study:
     try:
         taxa = inputs.study(rank)
     except LindaError:
-        return inputs.study(None)
+        return sizing_study(inputs, FEATURES)
     if len(taxa.filtered.features.kept) > _FEW_TAXA:
         return taxa
     try:
-        features = inputs.study(None)
+        features = sizing_study(inputs, FEATURES)
     except LindaError:  # ASVs may all be too rare for the filters, where their sums are not
         return taxa
     return max(taxa, features, key=lambda study: len(study.filtered.features.kept))
@@ -53,6 +66,4 @@ def carry(study: Study, fitted: Fitted, zero_rule: str) -> Carried:
         log_sizes = log_sizes + np.log2(study.filtered.input_depths[samples.kept])
     every = np.full(len(samples.ids), np.nan)
     every[samples.kept] = log_sizes
-    return Carried(
-        Sizes(every, samples.reasons, ""), covariance, study.rank or "feature", zero_rule
-    )
+    return Carried(Sizes(every, samples.reasons, ""), covariance, study.rank or FEATURES, zero_rule)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,28 +13,34 @@ from q2_linda.engine.blocks import single_threaded_blas
 from q2_linda.engine.diagnostics.support.claims import Claims
 from q2_linda.engine.diagnostics.support.doubts import find_doubts
 from q2_linda.engine.diagnostics.support.linear import FEWEST_SUBJECTS, subject_codes
-from q2_linda.engine.errors import Caveat, LindaError, join_words, listing, quote
+from q2_linda.engine.diagnostics.support.richness import richness_differs
+from q2_linda.engine.errors import Caveat, join_words, listing, quote
 from q2_linda.engine.inference.adjustment import adjust
+from q2_linda.engine.inference.presence.reads import Reads, find_reads
 from q2_linda.engine.inference.presence.significance import PresenceTests, presence_tests
 from q2_linda.engine.inference.procedures import procedure
 from q2_linda.engine.progress import step
 from q2_linda.engine.results.frames import with_rank
 from q2_linda.engine.results.ranks import combine
-from q2_linda.engine.results.restore import prepare_again, restore_study
+from q2_linda.engine.results.refits import Refits
+from q2_linda.engine.results.restore import restore_study
 from q2_linda.engine.results.result import LindaResult
 from q2_linda.engine.study.prepare import Study
 
 
 def checked(result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: Any) -> LindaResult:
-    if result.parts:
-        return combine({r: checked(p, table, metadata, taxonomy) for r, p in result.parts.items()})
+    refits, parts = Refits(result, table, metadata, taxonomy), {}
     with single_threaded_blas(), step("checking discoveries"):
-        study = restore_study(result, table, metadata, taxonomy)
-        claims = _claims(result, study)
-        tests, thinned = presence_tests(study, claims.comparisons, claims.rows)
-        calibrated = _for_calibration(result, study, table, metadata, taxonomy)
-        doubts = find_doubts(study, claims, tests, calibrated).T.ravel()
-    presence, caveats = _presence(result, study, tests, thinned)
+        for rank, part in (result.parts or {"": result}).items():
+            parts[rank] = _check(part, restore_study(part, table, metadata, taxonomy), refits)
+    return combine(parts) if result.parts else parts[""]
+
+
+def _check(result: LindaResult, study: Study, refits: Refits) -> LindaResult:
+    claims, reads = _claims(result, study), find_reads(study, refits.finest)
+    tests, thinned = presence_tests(study, reads, claims.comparisons, claims.rows)
+    doubts = find_doubts(study, reads, claims, tests, refits.calibrated).T.ravel()
+    presence, caveats = _presence(result, study, reads, tests, thinned)
     if study.model.random and subject_codes(study.model) is None:
         message = (
             f"No random term has {FEWEST_SUBJECTS} groups or more, so the check left out single "
@@ -54,21 +59,6 @@ def checked(result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: A
         warnings=(*inherited, *caveats),
         presence=with_rank(presence, result.options),
     )
-
-
-def _for_calibration(
-    result: LindaResult, study: Study, table: Any, metadata: pd.DataFrame, taxonomy: Any
-) -> Study | None:
-    if result.options.inference == "calibrated":
-        return None
-    options = replace(result.options, inference="calibrated")
-    if study.has_depth and not study.counts:
-        # Estimated reads are rounded for it. If that costs the model a group, shares must do.
-        with suppress(LindaError):
-            rounded = prepare_again(result, table, metadata, taxonomy, options)
-            if rounded.model.design.names == result.design.names:
-                return rounded
-    return replace(study, options=options)
 
 
 def _claims(result: LindaResult, study: Study) -> Claims:
@@ -91,7 +81,7 @@ def _claims(result: LindaResult, study: Study) -> Claims:
 
 
 def _presence(
-    result: LindaResult, study: Study, tests: PresenceTests, thinned: np.ndarray
+    result: LindaResult, study: Study, reads: Reads, tests: PresenceTests, thinned: np.ndarray
 ) -> tuple[pd.DataFrame, list[Caveat]]:
     names = np.array([comparison.name for comparison in result.comparisons], dtype=object)
     ids, ok = result.tested_features.to_numpy()[tests.feature], ~np.isnan(tests.p_value)
@@ -105,12 +95,27 @@ def _presence(
     table = dict(zip(verdicts.PRESENCE_COLUMNS, (*columns, p_values, np.concatenate(q_values))))
 
     caveats = []
-    if not study.has_depth:
+    if reads.has_depth and not study.has_depth:
+        message = (
+            "Each sample's proportions are whole multiples of one value, so the checks took that "
+            "for one read, and the tests of presence allowed for the depth that it implies."
+        )
+        caveats.append(Caveat(verdicts.RECOVERED, message))
+    if not reads.has_depth:
         message = (
             "The table holds no read counts, so the tests of presence could not allow for "
             "sequencing depth. A group that was sequenced more deeply will show more features."
         )
         caveats.append(Caveat(verdicts.NO_DEPTH, message))
+        weights = np.array([comparison.weights for comparison in result.comparisons])
+        uneven = richness_differs(study.model, reads.values, weights)
+        if len(along := names[np.intersect1d(np.flatnonzero(uneven), families)]):
+            message = (
+                f"The number of features seen in a sample differs along {listing(along)}, and "
+                "without read counts that cannot be told from a difference in sequencing depth. "
+                "The discoveries of presence there may all be false. Give the counts if you can."
+            )
+            caveats.append(Caveat(verdicts.MAY_BE_DEPTH, message))
     if thinned.any():
         what = "depth" if study.measurement is None else "detection limit on the measured scale"
         message = (

@@ -16,10 +16,13 @@ from q2_linda.engine.inference.procedures import procedure
 from q2_linda.engine.options import Options
 from q2_linda.engine.results.frames import CARRIED_SIZE
 from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.study.digest import table_digest
 from q2_linda.engine.study.prepare import Carried, Study, read_inputs
 
 # So many features are fitted again. Each log ratio depends on the whole table.
 _REFITTED = 9
+# Fractions may have been saved as text with six digits, or in single precision.
+_EXACT, _ROUNDED = 1e-9, 1e-5
 
 
 def restore_study(
@@ -111,7 +114,7 @@ def _other_samples(result: LindaResult, study: Study) -> str:
     if len(gained := used.difference(fitted)):
         return f"the fit did not use {listing(gained, 3)}"
     depths = study.filtered.input_depths[samples.kept]
-    same = np.isclose(result.samples["depth"][used], depths, rtol=1e-9, atol=0)
+    same = np.isclose(result.samples["depth"][used], depths, rtol=_tolerance(study), atol=0)
     if not same.all():
         return (
             f"the table has another total for {listing(used[~same], 3)}, as if it had been "
@@ -119,7 +122,7 @@ def _other_samples(result: LindaResult, study: Study) -> str:
         )
     if (measured := study.measurement) is not None:
         stored = result.samples[measured.column][used]
-        same = np.isclose(stored, measured.values[samples.kept], rtol=1e-9, atol=0)
+        same = np.isclose(stored, measured.values[samples.kept], rtol=_tolerance(study), atol=0)
         if not same.all():
             return f"the {measured.column.replace('_', ' ')} differs for {listing(used[~same], 3)}"
     if study.metadata_digest() != result.preparation.metadata_digest:
@@ -138,7 +141,9 @@ def _other_features(result: LindaResult, study: Study) -> str:
     same = np.isclose(result.features["prevalence"][tested], prevalence, rtol=1e-9, atol=0)
     if not same.all():
         return f"the table has {listing(tested[~same], 3)} in another number of samples"
-    # Only the published estimates are the same in every release.
+    if result.table_digest is not None:
+        return _other_digest(result, study)
+    # Format 1 has no digest, and only the published estimates are the same in every release.
     if result.options.inference != "published":
         return ""
     table = procedure("published").log_ratios(study, result.preparation.zero_handling)
@@ -154,3 +159,21 @@ def _other_features(result: LindaResult, study: Study) -> str:
             "samples had been relabelled"
         )
     return ""
+
+
+def _other_digest(result: LindaResult, study: Study) -> str:
+    samples = study.filtered.samples
+    used = samples.ids[samples.kept]
+    stored = pd.Series(result.table_digest, result.samples.index)[used]
+    found = table_digest(study.filtered, result.tested_features)[samples.kept]
+    same = np.isclose(stored, found, rtol=_tolerance(study), atol=0)
+    if same.all():
+        return ""
+    return (
+        f"the table has other values for {listing(used[~same], 3)}, as if its samples or features "
+        "had been relabelled"
+    )
+
+
+def _tolerance(study: Study) -> float:
+    return _EXACT if study.whole else _ROUNDED

@@ -70,6 +70,8 @@ class LindaResult:
     mode_gap: np.ndarray | None = None
     #: Of a scale that was carried from a finer rank, as in `Study`.
     size_covariance: np.ndarray | None = None
+    #: For each row of `samples`, what `table_digest` gave. Format 1 has none.
+    table_digest: np.ndarray | None = None
 
     #: Draws a result for a notebook. The package sets it, since the engine knows of no report.
     html_view: ClassVar[Callable[[LindaResult], str] | None] = None

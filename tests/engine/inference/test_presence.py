@@ -60,10 +60,10 @@ def test_counts_agree_with_brglm2(coefficient, name, contrast):
 def test_proportions_have_no_depth_to_adjust_for():
     table, metadata, fixture = study_from_r("fixed")
     shares = table.div(table.sum(axis=1), axis=0)
-    rows = presence(shares, metadata, "group + age", "group::b")
+    rows = presence(shares, metadata, "group + age", "group::b", data_type="proportions")
     assert_as_in_r(rows, fixture["b_without_depth"])
     assert {"f0", "f1", "f2", "f3"} <= set(rows.index)  # those that are separated
-    result = linda(shares, metadata, "group").check(shares, metadata)
+    result = linda(shares, metadata, "group", data_type="proportions").check(shares, metadata)
     assert "note-presence-no-depth" in codes(result)
 
 

@@ -1,13 +1,17 @@
 """`LindaResult.check`: what it adds, what it leaves alone, and what it refuses."""
 
+import io
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from q2_linda import LindaError, linda, storage
+from q2_linda import LindaError, LindaWarning, linda, storage
 from q2_linda.engine import verdicts
+from q2_linda.engine.results.refits import Refits
+from q2_linda.engine.results.restore import restore_study
 from q2_linda.simulation import example_study
 from tests.engine.support import codes, rows_of, small_study
 from tests.studies import load_study, needs_studies, run_case
@@ -157,11 +161,130 @@ def test_the_wrong_table_or_metadata_is_refused_by_name(formula):
         'another total for "s0"': (table, metadata),
         'other values in "group"': (shares, metadata.assign(group=metadata["group"].values[::-1])),
         '"f[0-9]+"': (other.div(other.sum(axis=1), axis=0), metadata),
-        'other estimates for "f0"': (shares.set_axis(np.roll(shares.index, 4)), metadata),
+        'other values for "s44"': (shares.set_axis(np.roll(shares.index, 4)), metadata),
     }
     for named, arguments in wrong.items():
         with pytest.raises(LindaError, match=f"not the one that these results .*{named}"):
             result.check(*arguments)
+
+
+@pytest.mark.parametrize("inference", ["published", "calibrated"])
+@pytest.mark.parametrize("rarefied", [False, True])
+def test_two_swapped_samples_are_named_although_every_total_agrees(inference, rarefied, tmp_path):
+    counts, metadata = sparse_study()
+    table = counts.div(counts.sum(axis=1), axis=0)
+    if rarefied:
+        rng, depth = np.random.default_rng(0), counts.sum(axis=1).min()
+        table = counts.apply(lambda c: rng.multivariate_hypergeometric(c, depth), axis=1)
+        table = pd.DataFrame(table.tolist(), counts.index, counts.columns)
+    storage.save(linda(table, metadata, "group", inference=inference), tmp_path)
+    result = storage.load(tmp_path)
+    for use in (result.check, result.contrast("group").check, result.corrected_abundances):
+        with pytest.raises(LindaError, match='other values for "s7" and "s3"'):
+            use(table.rename(index={"s3": "s7", "s7": "s3"}), metadata)
+    text = table.iloc[::-1, ::-1].to_csv(float_format="%.6g")
+    assert_well_formed(result, result.check(pd.read_csv(io.StringIO(text), index_col=0), metadata))
+
+
+def test_a_published_result_without_a_digest_still_refuses_relabelled_samples():
+    table, metadata = sparse_study()
+    shares = table.div(table.sum(axis=1), axis=0)
+    result = replace(linda(shares, metadata, "group"), table_digest=None)
+    with pytest.raises(LindaError, match='other estimates for "f0"'):
+        result.check(shares.set_axis(np.roll(shares.index, 4)), metadata)
+
+
+def two_groups(seed, depths, falling=0):
+    """200 features in 80 samples. The first `falling` are a quarter as abundant in group b."""
+    rng, second = np.random.default_rng(seed), np.arange(80) >= 40
+    amounts = np.exp(rng.normal(0, 2, 200) + rng.normal(0, 1, (80, 200)))
+    amounts[second, :falling] /= 4
+    means = amounts / amounts.sum(axis=1, keepdims=True) * np.where(second, *depths[::-1])[:, None]
+    table = pd.DataFrame(rng.poisson(means)).add_prefix("f").rename(index="s{}".format)
+    return table, pd.DataFrame({"group": np.where(second, "b", "a")}, table.index)
+
+
+@pytest.mark.parametrize("inference", ["published", "calibrated"])
+@pytest.mark.parametrize("scale", ["mode", "load", "ranks"])
+def test_exact_proportions_get_the_presence_of_their_counts(inference, scale):
+    counts, metadata = two_groups(0, (10_000, 1_000))
+    metadata["load"] = np.random.default_rng(0).lognormal(20, 0.3, 80)
+    taxonomy = lineages(counts) if scale == "ranks" else None
+    options = {"load": {"total_load": "load"}, "ranks": {"rank": "all"}}.get(scale, {})
+    of_counts, of_shares = (
+        linda(table, metadata, "group", inference=inference, taxonomy=taxonomy, **options).check(
+            table, metadata, taxonomy
+        )
+        for table in (counts, 100 * counts.div(counts.sum(axis=1), axis=0))
+    )
+    assert len(of_shares.presence) and (of_shares.presence["q_value"] > 0.05).all()
+    pd.testing.assert_frame_equal(of_shares.presence, of_counts.presence, atol=1e-4)
+    assert verdicts.RECOVERED in codes(of_shares) and verdicts.NO_DEPTH not in codes(of_shares)
+    assert "recovered" in verdicts.methods_sentences(of_shares)[1]
+
+
+@pytest.mark.parametrize("data_type", ["auto", "proportions"])
+def test_an_empty_sample_of_known_size_leaves_the_checks_finite(data_type):
+    counts, metadata = two_groups(0, (10_000, 1_000))
+    counts["spike"] = counts.sum(axis=1) // 10
+    counts.iloc[0, :-1] = 0
+    shares = counts.div(counts.sum(axis=1), axis=0)
+    result = linda(shares, metadata, "group", reference_features=["spike"], data_type=data_type)
+    checked = result.check(shares, metadata)
+    assert result.samples["used"].all()
+    assert_well_formed(result, checked)
+    assert (verdicts.RECOVERED if data_type == "auto" else verdicts.MAY_BE_DEPTH) in codes(checked)
+
+
+def test_without_reads_a_difference_in_the_features_seen_is_a_warning():
+    def check(depths):
+        counts, metadata = two_groups(0, depths)
+        shares = counts.div(counts.sum(axis=1), axis=0)
+        shares *= np.random.default_rng(0).uniform(0.8, 1.2, shares.shape)
+        return linda(shares, metadata, "group").check(shares, metadata)
+
+    with pytest.warns(LindaWarning, match='features seen in a sample differs along "group::b"'):
+        assert verdicts.MAY_BE_DEPTH in codes(check((10_000, 1_000)))
+    even = codes(check((3_000, 3_000)))
+    assert verdicts.NO_DEPTH in even and verdicts.MAY_BE_DEPTH not in even
+
+
+@pytest.mark.parametrize("orders", [40, 100])  # With few, the features set the scale.
+def test_coarse_ranks_get_the_second_opinion_of_a_calibrated_analysis(orders):
+    table, metadata = two_groups(1, (5_000, 500), falling=70)
+    groups = np.arange(200) * orders // 200
+    taxonomy = pd.Series(
+        [f"k__B; p__P{i // 4}; c__C{i // 2}; o__O{i}" for i in groups], table.columns
+    )
+    published, calibrated = (
+        linda(table, metadata, "group", rank="all", taxonomy=taxonomy, inference=inference)
+        for inference in ("published", "calibrated")
+    )
+    refits = Refits(published, table, metadata, taxonomy)
+    for rank in ("phylum", "class"):
+        study = restore_study(published.parts[rank], table, metadata, taxonomy)
+        again, fitted = refits.calibrated(study)
+        expected = calibrated.parts[rank]
+        np.testing.assert_allclose(again.log_sizes, expected.samples["log2_size"])
+        np.testing.assert_allclose(fitted.fit.estimates, expected.fit.estimates)
+        assert np.ptp(again.log_sizes - study.log_sizes) > 0.1
+
+    whole = published.check(table, metadata, taxonomy).parts["class"].coefficients
+    second = calibrated.parts["class"].coefficients
+    refuted = (whole["p_value"] < 0.05) & (second["p_value"] > 0.1)
+    assert refuted.any() and whole["doubts"][refuted].str.contains("calibrated").all()
+    for other in (published.parts["class"], published.contrast("group").parts["class"]):
+        assert other.check(table, metadata, taxonomy).coefficients["doubts"].equals(whole["doubts"])
+
+
+def test_features_hand_a_calibrated_scale_to_the_ranks_above_them():
+    table, metadata = two_groups(1, (5_000, 500), falling=70)
+    taxonomy = lineages(table).str.replace("; o__.*", "", regex=True)
+    ranks = linda(table, metadata, "group", rank="all", taxonomy=taxonomy, inference="calibrated")
+    assert ranks.preparation.carried_from == "feature"
+    alone = linda(table, metadata, "group", inference="calibrated").tester
+    variance = alone.bias_covariance(np.array([[0.0, 1.0]]))
+    np.testing.assert_allclose(ranks.size_covariance[1, 1], variance[0, 0])
 
 
 @pytest.mark.parametrize("inference", ["published", "calibrated"])

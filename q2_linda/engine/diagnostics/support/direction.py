@@ -13,9 +13,9 @@ from q2_linda.engine.data.table import with_data
 from q2_linda.engine.design.membership import compared_groups
 from q2_linda.engine.diagnostics.support.claims import Claims
 from q2_linda.engine.diagnostics.support.linear import LinearModel
-from q2_linda.engine.inference.calibrated.reads import smallest_count
 from q2_linda.engine.inference.calibrated.thinning import TOLERATED_RATIO
-from q2_linda.engine.inference.presence.depth import detections, sample_sizes, thinnings
+from q2_linda.engine.inference.presence.depth import detections, thinnings
+from q2_linda.engine.inference.presence.reads import Reads
 from q2_linda.engine.study.prepare import Study
 
 #: The share must move the same way by this many standard errors: one-sided, at 5%.
@@ -33,9 +33,9 @@ class Disagreements(NamedTuple):
 
 
 def disagreements(
-    table: ClrTable, linear: LinearModel, claims: Claims, study: Study
+    table: ClrTable, linear: LinearModel, claims: Claims, study: Study, reads: Reads
 ) -> Disagreements:
-    share, detection = _plain_statistics(study, linear, claims)
+    share, detection = _plain_statistics(study, reads, linear, claims)
     if study.model.random:
         # The stand-in's standard errors are off by about as much as they are for the logs.
         at = claims.claiming
@@ -48,17 +48,19 @@ def disagreements(
     return Disagreements(share < SHARE_STATISTIC, (detection < least) & (prevalence < 1), absent)
 
 
-def _plain_statistics(study: Study, linear: LinearModel, claims: Claims) -> np.ndarray:
+def _plain_statistics(
+    study: Study, found: Reads, linear: LinearModel, claims: Claims
+) -> np.ndarray:
     """t statistics of the shares and of detection, positive where they agree with the claim."""
-    reads, sizes = study.filtered.uncapped, sample_sizes(study)
+    reads, sizes = found.values, found.sizes
     statistics = np.zeros((2, *claims.margin.shape))
     # The data are taken as they stand, unless depth or a measured load would decide the matter.
     least = 1 / TOLERATED_RATIO if study.measurement is None else 1
     evenings = [
         (kept if kept is not None and kept.min() < least else None, places)
-        for kept, places in thinnings(study, claims.weights)
+        for kept, places in thinnings(study.model, found, claims.weights)
     ]
-    claiming, cutoff = claims.claiming, smallest_count(reads)
+    claiming, cutoff = claims.claiming, found.cutoff
     for part in even_blocks(len(claiming), 8 * BLOCK_CELLS * reads.shape[0] // reads.nnz):
         features = claiming[part]
         block = reads[claims.rows[features]]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Callable
+
 import numpy as np
 
 from q2_linda.engine.diagnostics.support.claims import Claims
@@ -13,22 +15,26 @@ from q2_linda.engine.diagnostics.support.second_opinions import (
     found_when_calibrated,
 )
 from q2_linda.engine.diagnostics.support.zero_rules import depends_on_zeros
+from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.inference.presence.reads import Reads
 from q2_linda.engine.inference.presence.significance import PresenceTests
 from q2_linda.engine.study.prepare import Study
 from q2_linda.engine.verdicts import DOUBTS, SEPARATOR
 
+Refit = Callable[[Study], tuple[Study, Fitted]]
+
 
 def find_doubts(
-    study: Study, claims: Claims, presence: PresenceTests, calibrated: Study | None
+    study: Study, reads: Reads, claims: Claims, presence: PresenceTests, calibrated: Refit
 ) -> np.ndarray:
     """The (features, comparisons) cells of `doubts`.
 
-    `calibrated` is the study as calibrated inference takes it, or None if the result is calibrated.
+    `calibrated` prepares and fits a published study as calibrated inference would.
     """
     claimed = claims.margin > 0
     raised = {"weak": ~claimed}
     if claimed.any():
-        failed = _checks(study, claims, presence, calibrated)
+        failed = _checks(study, reads, claims, presence, calibrated)
         raised.update({code: rows & claimed for code, rows in failed.items()})
     codes = [code for code in DOUBTS if code in raised]
     numbers = sum(raised[code].astype(int) << bit for bit, code in enumerate(codes))
@@ -40,17 +46,17 @@ def find_doubts(
 
 
 def _checks(
-    study: Study, claims: Claims, presence: PresenceTests, calibrated: Study | None
+    study: Study, reads: Reads, claims: Claims, presence: PresenceTests, calibrated: Refit
 ) -> dict[str, np.ndarray]:
     failed = {}
-    if calibrated is not None:
-        failed["calibrated"] = ~found_when_calibrated(calibrated, claims)
+    if study.options.inference == "published":
+        failed["calibrated"] = ~found_when_calibrated(*calibrated(study), claims)
     linear = LinearModel(study.model, claims.weights)
     table = claims.procedure.log_ratios(study, claims.zero_rule)
     failed["zero-rule"] = depends_on_zeros(table, linear, claims, study)
     unit = "one-subject" if linear.has_subjects else "one-sample"
     failed[unit] = rests_on_one_unit(table, linear, claims, study.options.threads)
-    plain = disagreements(table, linear, claims, study)
+    plain = disagreements(table, linear, claims, study, reads)
     failed["share-disagrees"], failed["detection-disagrees"] = plain.share, plain.detection
     failed["absent-group"] = plain.absent & ~found_by_presence(presence, claims)
     return failed

@@ -5,27 +5,26 @@ from __future__ import annotations
 import numpy as np
 
 from q2_linda.engine.diagnostics.support.claims import Claims
+from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.presence.significance import PresenceTests
-from q2_linda.engine.inference.procedures import procedure
+from q2_linda.engine.inference.procedures import CALIBRATED
 from q2_linda.engine.limits import MIN_FEATURES
 from q2_linda.engine.study.prepare import Study
-from q2_linda.engine.study.zeros import zero_rule
 
 #: The other test must reach this p-value. So must its q-value, unless this many times the row's
 #: own is more, which gives a verdict a meaning at any alpha.
 SECOND_LEVEL, SLACK = 0.1, 2
 
 
-def found_when_calibrated(study: Study, claims: Claims) -> np.ndarray:
-    """(features, comparisons). `study` is the result's, as calibrated inference prepares it."""
-    method, features = procedure("calibrated"), study.filtered.features
-    fitted, _ = method.fit(study, zero_rule(study, np.ones(1))[0])
+def found_when_calibrated(study: Study, fitted: Fitted, claims: Claims) -> np.ndarray:
+    """(features, comparisons), from the result's study as calibrated inference fits it."""
+    features = study.filtered.features
     ids = features.ids[features.kept][fitted.failures == ""]
     found = np.zeros(claims.margin.shape, dtype=bool)
     if len(ids) >= (MIN_FEATURES if features.need_a_mode else 1):
         asked = np.flatnonzero(claims.margin.any(axis=0))
-        tests = method.tester(fitted.fit).contrast_tests(claims.weights[asked])
+        tests = CALIBRATED.tester(fitted.fit).contrast_tests(claims.weights[asked])
         places = claims.ids.get_indexer(ids)
         for k, effects, p_values in zip(asked, tests.log2fc.T, tests.p_value.T):
             found[_confirmed(claims, k, places, effects, p_values), k] = True

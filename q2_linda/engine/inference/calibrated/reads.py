@@ -38,6 +38,15 @@ def smallest_count(counts: sparse.csr_array) -> int:
 
 def recover_reads(table: Filtered) -> tuple[sparse.csr_array, int] | None:
     """The winsorized counts that a table of shares was made from, and their `smallest_count`."""
+    if (recovered := recover_depths(table)) is None:
+        return None
+    depths, cutoff = recovered
+    counts = np.rint(table.values.data * depths.take(table.values.indices))
+    return with_data(table.values, np.maximum(counts, 1)), cutoff
+
+
+def recover_depths(table: Filtered) -> tuple[np.ndarray, int] | None:
+    """The total reads of each kept sample of a table of shares, and their `smallest_count`."""
     by_sample = table.uncapped.tocsc()
     starts, lengths = by_sample.indptr, np.diff(by_sample.indptr)
     smallest = reduce_rows(np.minimum, by_sample.data, starts)
@@ -53,8 +62,9 @@ def recover_reads(table: Filtered) -> tuple[sparse.csr_array, int] | None:
     if whole.max(axis=0).sum() < max(_NEARLY_ALL * len(small), _ENOUGH):
         return None
     in_smallest = 1 + whole.argmax(axis=0)
-    totals = table.input_depths[table.samples.kept] * in_smallest / smallest
-    counts = np.rint(table.values.data * totals.take(table.values.indices))
+    # An empty sample, which a known scale keeps, has reads of the usual size.
+    one_read = smallest / in_smallest
+    totals = table.kept_depths / np.where(lengths > 0, one_read, np.median(one_read[lengths > 0]))
     # A sample with no small values cannot tell, and must not lower the cut-off.
     cutoff = int(in_smallest[whole.max(axis=0) > 0].min())
-    return with_data(table.values, np.maximum(counts, 1)), cutoff
+    return totals, cutoff

@@ -12,7 +12,7 @@ from scipy import sparse, special
 
 from q2_linda.engine.data.table import with_data
 from q2_linda.engine.fitting.model import Model
-from q2_linda.engine.study.prepare import Study
+from q2_linda.engine.inference.presence.reads import Reads
 
 #: Depth is evened out along terms that it is associated with at this p-value.
 DEPTH_P = 0.05
@@ -22,17 +22,10 @@ _NEGLIGIBLE = 1.0
 _SHALLOW_RANK = 3
 
 
-def sample_sizes(study: Study) -> np.ndarray:
-    """What detection follows: the depth, or on a measured scale the reads per unit of abundance."""
-    kept = study.filtered.samples.kept
-    if study.measurement is None:
-        return study.filtered.kept_depths
-    return np.exp2(study.measurement.sizes.log2[kept])
-
-
-def thinnings(study: Study, weights: np.ndarray) -> list[tuple[np.ndarray | None, np.ndarray]]:
+def thinnings(
+    model: Model, reads: Reads, weights: np.ndarray
+) -> list[tuple[np.ndarray | None, np.ndarray]]:
     """Each thinning, or None, with the places of the comparisons that need it."""
-    model, sizes = study.model, sample_sizes(study)
     terms = [coefficient.term for coefficient in model.design.coefficients]
     by_terms: dict[frozenset[str], list[int]] = {}
     for place, row in enumerate(weights):
@@ -42,7 +35,7 @@ def thinnings(study: Study, weights: np.ndarray) -> list[tuple[np.ndarray | None
     plain: list[int] = []
     for touched, places in by_terms.items():
         columns = np.flatnonzero([term in touched for term in terms])
-        shares = _kept_shares(model, sizes, columns) if study.has_depth else None
+        shares = _kept_shares(model, reads.sizes, columns) if reads.has_depth else None
         if shares is None:
             plain += places
         else:

@@ -14,12 +14,12 @@ from q2_linda.engine.design.comparisons import Comparison
 from q2_linda.engine.design.membership import compared_groups
 from q2_linda.engine.fitting.model import Model
 from q2_linda.engine.fitting.student import CONFIDENCE, t_quantile, two_sided_p
-from q2_linda.engine.inference.calibrated.reads import smallest_count
 from q2_linda.engine.inference.presence.clusters import DesignEffect, groupings
-from q2_linda.engine.inference.presence.depth import detections, sample_sizes, thinnings
+from q2_linda.engine.inference.presence.depth import detections, thinnings
 from q2_linda.engine.inference.presence.information import Information, Layout
 from q2_linda.engine.inference.presence.logistic import fit_logistic, probabilities
 from q2_linda.engine.inference.presence.profile import Profile
+from q2_linda.engine.inference.presence.reads import Reads
 from q2_linda.engine.study.prepare import Study
 from q2_linda.engine.workers import distribute
 
@@ -58,20 +58,19 @@ class _Plan(NamedTuple):
 
 
 def presence_tests(
-    study: Study, comparisons: Sequence[Comparison], rows: np.ndarray
+    study: Study, found: Reads, comparisons: Sequence[Comparison], rows: np.ndarray
 ) -> tuple[PresenceTests, np.ndarray]:
     """Test those `rows` of the filtered table. Also tells which comparisons were thinned."""
-    model, reads = study.model, study.filtered.uncapped
+    model, reads, cutoff = study.model, found.values, found.cutoff
     weights = np.array([comparison.weights for comparison in comparisons])
-    depths = sample_sizes(study) if study.has_depth else None
+    depths = found.sizes if found.has_depth else None
     influence = weights @ model.to_coefficients @ model.basis.T
     pairs = zip(comparisons, influence)
     compared = np.array([compared_groups(c, model.design, model.values, w) >= 0 for c, w in pairs])
-    cutoff = smallest_count(reads)
     levels = groupings(model.random, model.basis)
     done = [PresenceTests(*np.zeros((2, 0), dtype=np.intp), *np.zeros((5, 0)))]
     thinned = np.zeros(len(comparisons), dtype=bool)
-    for shares, places in thinnings(study, weights):
+    for shares, places in thinnings(model, found, weights):
         testable = _testable(reads, rows, shares, cutoff, compared[places])
         if not testable.any():
             continue
