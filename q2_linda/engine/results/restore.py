@@ -13,7 +13,6 @@ from q2_linda.engine.data.lineages import read_taxonomy
 from q2_linda.engine.data.source import Source
 from q2_linda.engine.errors import LindaError, join_words, listing, quote
 from q2_linda.engine.inference.procedures import procedure
-from q2_linda.engine.options import Options
 from q2_linda.engine.results.frames import CARRIED_SIZE
 from q2_linda.engine.results.result import LindaResult
 from q2_linda.engine.study.digest import table_digest
@@ -33,7 +32,7 @@ def restore_study(
     Its samples and features are in the order of `table`, which need not be that of the result,
     and it may hold features whose fit then failed. Match both by ID.
     """
-    study = prepare_again(result, table, metadata, taxonomy, result.options)
+    study = _prepare_again(result, table, metadata, taxonomy)
     if difference := _other_samples(result, study):
         raise _other_inputs(difference)
     if difference := _other_features(result, study):
@@ -43,10 +42,8 @@ def restore_study(
     return study
 
 
-def prepare_again(
-    result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: Any, options: Options
-) -> Study:
-    """A result's study under `options`, unverified."""
+def _prepare_again(result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: Any) -> Study:
+    options = result.options
     inputs = read_inputs(table, metadata, result.design.formula, options, taxonomy)
     try:
         return inputs.study(options.rank, _carried(result, inputs.source.table.sample_ids))
