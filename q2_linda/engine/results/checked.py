@@ -107,13 +107,15 @@ def _presence(
             "sequencing depth. A group that was sequenced more deeply will show more features."
         )
         caveats.append(Caveat(verdicts.NO_DEPTH, message))
+    if reads.rescaled or not reads.has_depth:
         weights = np.array([comparison.weights for comparison in result.comparisons])
         uneven = richness_differs(study.model, reads.values, weights)
         if len(along := names[np.intersect1d(np.flatnonzero(uneven), families)]):
             message = (
-                f"The number of features seen in a sample differs along {listing(along)}, and "
-                "without read counts that cannot be told from a difference in sequencing depth. "
-                "The discoveries of presence there may all be false. Give the counts if you can."
+                f"The number of features seen in a sample differs along {listing(along)}. The "
+                "table seems to hold shares, not reads, so that cannot be told from a difference "
+                "in sequencing depth, and the discoveries of presence there may all be false. "
+                "Give the read counts if you can."
             )
             caveats.append(Caveat(verdicts.MAY_BE_DEPTH, message))
     if thinned.any():

@@ -236,6 +236,25 @@ def test_an_empty_sample_of_known_size_leaves_the_checks_finite(data_type):
     assert (verdicts.RECOVERED if data_type == "auto" else verdicts.MAY_BE_DEPTH) in codes(checked)
 
 
+def test_rounded_shares_do_not_pass_for_evenly_sequenced_reads():
+    counts, metadata = two_groups(0, (30_000, 1_000))
+    counts = counts * (np.random.default_rng(0).random(counts.shape) < 0.9)
+    shares = counts.div(counts.sum(axis=1), axis=0)
+    for table in ((1e6 * shares).round(), (100 * shares).round(2)):
+        assert verdicts.MAY_BE_DEPTH in codes(
+            linda(table, metadata, "group").check(table, metadata)
+        )
+    # In a rarefied table, a group with fewer features really has fewer.
+    counts.iloc[40:, :60] = 0
+    rng = np.random.default_rng(0)
+    reads = [rng.multivariate_hypergeometric(row, 200) for row in counts.to_numpy()]
+    rarefied = pd.DataFrame(reads, counts.index, counts.columns)
+    for table in (rarefied, rarefied / 200):
+        checked = linda(table, metadata, "group").check(table, metadata)
+        assert (checked.presence["q_value"] <= 0.05).any()
+        assert verdicts.MAY_BE_DEPTH not in codes(checked)
+
+
 def test_without_reads_a_difference_in_the_features_seen_is_a_warning():
     def check(depths):
         counts, metadata = two_groups(0, depths)
