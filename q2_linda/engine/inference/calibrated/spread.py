@@ -64,12 +64,14 @@ def relative_variances(
     """
     sums, totals = np.ones((2, len(basis)))
     inflation = leverage_weights(basis)
-    for rows in even_blocks(levels.shape[0], 16 * BLOCK_CELLS // len(basis)):
-        block, present = levels[rows].toarray(), seen[rows].toarray()
-        squares = np.square(block - (block @ basis) @ basis.T) * present * inflation
-        prevalence, mean_square = present.mean(axis=1), squares.mean(axis=1)
+    for rows in even_blocks(levels.shape[0], max(2 * BLOCK_CELLS // len(basis), 8)):
+        squares, present = levels[rows].toarray(), seen[rows].toarray()
+        squares -= (squares @ basis) @ basis.T
+        np.square(squares, out=squares)
+        squares *= present
+        prevalence, mean_square = present.mean(axis=1), squares @ inflation / len(basis)
         weights = np.square(prevalence) * (mean_square > 1e-12)
-        sums += (weights * prevalence / np.maximum(mean_square, 1e-12)) @ squares
+        sums += (weights * prevalence / np.maximum(mean_square, 1e-12)) @ squares * inflation
         totals += weights @ present
     return sums / totals
 
@@ -81,11 +83,14 @@ def sample_variances(
     values = values[prevalent_rows(values)]
     lengths, ones = np.diff(values.indptr), np.ones(len(basis))
     logs, seen = with_data(values, np.log2(values.data)), with_data(values, np.ones(values.nnz))
-    if log_sizes is not None:
-        logs.data -= log_sizes.take(values.indices)
-    for _ in range(3 if log_sizes is None else 0):
-        logs.data -= np.repeat(logs @ ones / np.maximum(lengths, 1), lengths)
-        logs.data -= (sample_totals(logs) / np.maximum(sample_totals(seen), 1)).take(values.indices)
+    if log_sizes is None:
+        # Fit a mean for each feature and a size for each sample, in turns.
+        by_feature, by_sample = logs @ ones, sample_totals(logs)
+        log_sizes, richness = np.zeros(len(basis)), np.maximum(sample_totals(seen), 1)
+        for _ in range(3):
+            means = (by_feature - seen @ log_sizes) / np.maximum(lengths, 1)
+            log_sizes = (by_sample - seen.T @ means) / richness
+    logs.data -= log_sizes.take(values.indices)
     logs.data -= np.repeat(logs @ ones / np.maximum(lengths, 1), lengths)
     return relative_variances(logs, seen, basis)
 
