@@ -153,7 +153,7 @@ def spreads() -> Iterator[Scenario]:
     for (sizes, ratio), zeros in product(designs, [*SPARSITIES, "the paper's taxa"]):
         name = "{}:{}, {:g}×".format(*sizes, ratio)
         draw = partial(scattered, zeros=zeros, sizes=sizes, ratio=ratio)
-        yield Scenario({"design": name, "zeros": zeros}, draw, 400)
+        yield Scenario({"design": name, "zeros": zeros}, draw, 200)
 
 
 def limits() -> Iterator[Scenario]:

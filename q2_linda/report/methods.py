@@ -163,7 +163,8 @@ def _zeros(result: LindaResult) -> list[str]:
     options, preparation = result.options, result.preparation
     if preparation.zero_handling == "half-minimum" and not uses_clr(result):
         return []  # calibrated inference places them, and its own sentence says how
-    size = "sequencing depth" if result.scale.kind == "mode" else "reads per unit of abundance"
+    measured = result.scale.kind in ("load", "reference")
+    size = "reads per unit of abundance" if measured else "sequencing depth"
     zeros = {
         "none": "There were no zeros to replace",
         "half-minimum": "Zeros were replaced by half of the feature's smallest positive value",

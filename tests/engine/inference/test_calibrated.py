@@ -112,7 +112,7 @@ def test_a_mixed_model_is_the_analysis_of_subject_means_when_balanced():
     found, regular = mixed.coefficients, ~mixed.features["singular"].to_numpy(dtype=bool)
     assert regular.sum() > 20
     np.testing.assert_allclose(found["log2fc_uncorrected"], difference, atol=1e-6)
-    np.testing.assert_allclose(found["df"][regular], 16, rtol=1e-4)
+    np.testing.assert_allclose(mixed.fit.df(np.eye(2))[regular, 1], 16, rtol=1e-4)
     np.testing.assert_allclose(
         np.sqrt(mixed.fit.variance(np.eye(2)))[regular, 1], se[regular], 1e-4
     )

@@ -50,9 +50,12 @@ def recover_depths(table: Filtered) -> tuple[np.ndarray, int] | None:
     by_sample = table.uncapped.tocsc()
     starts, lengths = by_sample.indptr, np.diff(by_sample.indptr)
     smallest = reduce_rows(np.minimum, by_sample.data, starts)
-    multiples = by_sample.data / np.repeat(smallest, lengths)
-    small = np.flatnonzero((multiples > 1 + _NEAR) & (multiples < _SMALL))
-    multiples, samples = multiples[small], np.searchsorted(starts, small, side="right") - 1
+    units = np.repeat(smallest, lengths)
+    small = np.flatnonzero(
+        (by_sample.data / (1 + _NEAR) > units) & (by_sample.data / _SMALL < units)
+    )
+    multiples = by_sample.data[small] / units[small]
+    samples = np.searchsorted(starts, small, side="right") - 1
     whole = np.array(
         [
             np.bincount(samples, np.abs((multiples * reads + 0.5) % 1 - 0.5) < _NEAR, len(lengths))
