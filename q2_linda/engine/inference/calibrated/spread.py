@@ -14,20 +14,21 @@ from q2_linda.engine.fitting.units import indicators
 from q2_linda.engine.inference.calibrated.residuals import weighted_squares
 from q2_linda.engine.study.prepare import MANY_COEFFICIENTS
 
-# The most prevalent features say most about spread, and more than this many add little.
-_MOST_FEATURES = 200
+# The most prevalent features say most about spread, and with very many samples a few will do.
+_FEWEST_FEATURES, _MOST_FEATURES, _ENOUGH_CELLS = 20, 200, 200_000
 _LEAST_VARIANCE = 0.1
 
 
 def prevalent_rows(values: sparse.csr_array) -> np.ndarray:
     """The features from which the spread is measured, whatever the order of the table."""
     lengths = np.diff(values.indptr)
-    if len(lengths) <= _MOST_FEATURES:
+    most = min(max(_ENOUGH_CELLS // values.shape[1], _FEWEST_FEATURES), _MOST_FEATURES)
+    if len(lengths) <= most:
         return np.arange(len(lengths))
-    rows = np.flatnonzero(lengths >= np.partition(lengths, -_MOST_FEATURES)[-_MOST_FEATURES])
+    rows = np.flatnonzero(lengths >= np.partition(lengths, -most)[-most])
     totals = (values[rows] @ np.ones(values.shape[1])).astype(np.float32)
     order = np.lexsort((-totals, -lengths[rows]))
-    last = order[_MOST_FEATURES - 1]
+    last = order[most - 1]
     return rows[(lengths[rows] > lengths[rows[last]]) | (totals >= totals[last])]
 
 
