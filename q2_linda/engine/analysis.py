@@ -14,6 +14,7 @@ from q2_linda.engine.blocks import single_threaded_blas
 from q2_linda.engine.data.filtering import NothingToTest, require_features
 from q2_linda.engine.design.comparisons import model_comparisons
 from q2_linda.engine.diagnostics.absent_groups import direction_caveats
+from q2_linda.engine.diagnostics.detection import NEAR_LIMIT, judge_detection, limit_caveats
 from q2_linda.engine.diagnostics.discoveries import discovery_caveats
 from q2_linda.engine.diagnostics.modes import joint_caveats
 from q2_linda.engine.diagnostics.scales import MODE_CODES, relevant, scale_caveats
@@ -137,6 +138,10 @@ def _analyse(study: Study, metadata_rows: int) -> tuple[LindaResult, Fitted]:
     # Fit the log ratios. A feature whose fit fails stays out of the mode and the adjustment.
     method = procedure(options.inference)
     fitted, fit_caveats = method.fit(study, preparation.zero_handling)
+    if study.measurement is not None:
+        near, thinned = judge_detection(study, preparation.zero_handling)
+        fitted = replace(fitted, diagnostics={**fitted.diagnostics, NEAR_LIMIT: near})
+        fit_caveats = [*fit_caveats, *thinned]
     features, fitted_rows = filtered.features, filtered.features.kept
     features.drop(fitted.failures != "", fitted.failures[fitted.failures != ""])
     require_features(features, "Check that the samples are not copies, or simplify the formula.")
@@ -155,6 +160,7 @@ def _analyse(study: Study, metadata_rows: int) -> tuple[LindaResult, Fitted]:
         *fit_caveats,
         *zero_point_caveats(tester, coefficients, comparisons, options.alpha),
         *discovery_caveats(coefficients, comparisons, options),
+        *limit_caveats(coefficients, by_feature, options.alpha),
         *direction_caveats(
             coefficients, comparisons, design, by_feature["absent_in"], options.alpha
         ),

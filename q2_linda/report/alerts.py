@@ -22,7 +22,7 @@ _BY_IMPORTANCE = (
     # Many discoveries may be false, or point the wrong way.
     "not-adjusted first-calibration low-degrees-of-freedom references-disagree "
     "uncertain-zero-point features-lost unequal-spread depth-confounded many-discoveries "
-    "many-changes presence-may-be-depth "
+    "many-changes presence-may-be-depth heavy-thinning near-detection-limit "
     f"{_ANY_OTHER} unequal-groups few-features small-group few-clusters direction-from-zeros "
     "modes-disagree unstable-joint-test shallow-samples partly-calibrated not-thinned "
     # The results stand, but take care in reading them, or something was left out.
@@ -30,7 +30,12 @@ _BY_IMPORTANCE = (
     "samples-left-out features-not-fitted features-emptied many-singular-fits "
     "imputation-not-used taxonomy-unmatched"
 ).split()
-_JUDGED_AT_ALPHA = ("many-discoveries", "many-changes", "direction-from-zeros")
+_JUDGED_AT_ALPHA = (
+    "many-discoveries",
+    "many-changes",
+    "direction-from-zeros",
+    "near-detection-limit",
+)
 _QUOTED = re.compile(r'("[^"]*")')
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 

@@ -21,6 +21,7 @@ COMPARISON_CODES = (
     "unstable-joint-test",
     "modes-disagree",
     "direction-from-zeros",
+    "near-detection-limit",
     "averaged-over",
     "trend-order",
 )

@@ -91,16 +91,42 @@ def _censored(study: Study, units: sparse.csr_array, sizes: np.ndarray) -> ClrTa
     return ClrTable(with_data(units, excess), np.zeros(units.shape[0]), -sizes - log_rates)
 
 
-def _evened(study: Study, sizes: np.ndarray) -> ClrTable:
-    """Where the values are no reads, find each sample's detection limit from the smallest."""
-    table, values = study.filtered, study.filtered.values
-    # Cells per gram are whole numbers too, but never small.
-    if study.counts and values.data.min() < _NO_READ:
-        return _thinned(study, values, sizes)
+def _holds_reads(study: Study) -> bool:
+    """Cells per gram are whole numbers too, but never small."""
+    return study.counts and study.filtered.values.data.min() < _NO_READ
+
+
+def _in_limits(study: Study) -> tuple[sparse.csr_array, np.ndarray, bool]:
+    """The values as multiples of their samples' limits, those in log2, and if they are reads."""
+    values = study.filtered.values
     units, are_reads = _detection_limits(study)
     if not study.counts:
-        units -= np.log2(table.kept_depths)
-    multiples = with_data(values, values.data / np.exp2(units).take(values.indices))
+        units -= np.log2(study.filtered.kept_depths)
+    return with_data(values, values.data / np.exp2(units).take(values.indices)), units, are_reads
+
+
+def detection(study: Study, zero_rule: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each feature's share of samples at or above the limit, and each sample's rate of thinning."""
+    values, sizes = study.filtered.values, study.log_sizes
+    assert sizes is not None
+    n, lengths = len(sizes), np.diff(values.indptr)
+    if zero_rule != "evened":
+        return lengths / n, np.ones(n)
+    as_given = np.zeros(len(lengths), dtype=bool)
+    if not _holds_reads(study):
+        values, units, _ = _in_limits(study)
+        sizes, as_given = sizes - units, lengths == n
+    rates = np.exp2(_log_rates(study, sizes))
+    above = values.data * rates.take(values.indices) >= 1 - 1e-9
+    return np.where(as_given, 1, with_data(values, above * 1.0) @ np.ones(n) / n), rates
+
+
+def _evened(study: Study, sizes: np.ndarray) -> ClrTable:
+    """Where the values are no reads, find each sample's detection limit from the smallest."""
+    values = study.filtered.values
+    if _holds_reads(study):
+        return _thinned(study, values, sizes)
+    multiples, units, are_reads = _in_limits(study)
     logs = (_thinned if are_reads else _censored)(study, multiples, sizes - units)
     # A feature that was always seen needs no such guess.
     lengths = np.diff(values.indptr)

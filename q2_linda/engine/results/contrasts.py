@@ -11,6 +11,7 @@ import pandas as pd
 from q2_linda.engine.design.comparisons import Comparison
 from q2_linda.engine.design.weights import plan_contrast, read_weights
 from q2_linda.engine.diagnostics.absent_groups import direction_caveats
+from q2_linda.engine.diagnostics.detection import limit_caveats
 from q2_linda.engine.diagnostics.discoveries import COMPARISON_CODES, discovery_caveats
 from q2_linda.engine.diagnostics.modes import contrast_caveats, joint_caveats
 from q2_linda.engine.diagnostics.scales import relevant
@@ -49,6 +50,7 @@ def _compare(
         *of_plan,
         *zero_point_caveats(tester, table, comparisons, options.alpha),
         *discovery_caveats(table, comparisons, options),
+        *limit_caveats(table, result.features, options.alpha),
         *direction_caveats(table, comparisons, result.design, absent_in, options.alpha),
         *contrast_caveats(tester, comparisons),
     ]
