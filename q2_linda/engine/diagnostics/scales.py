@@ -45,7 +45,11 @@ def scale_caveats(study: Study, zero_rule: str) -> Iterator[Caveat]:
         yield from _reference_caveats(study, measured.references)
     elif measured is not None:
         yield from _load_caveats(study, measured.values[kept])
-    if measured is None or zero_rule not in ("pseudocount", "imputation"):
+    if (
+        measured is None
+        or study.log_sizes is None
+        or zero_rule not in ("pseudocount", "imputation")
+    ):
         return
     if study.options.inference == "published":
         p_values = coefficient_p_values(study.model, study.log_sizes[None])[0]
