@@ -190,7 +190,7 @@ class Naive:
         )
         apart = abs(whole[0] - level[0])
         doubt = min(doubt * max(apart * span, 1), 1)
-        doubt *= 1 - explained * (1 - ramp(apart * span, 1.25, 2.5))
+        doubt *= 1 - explained * (1 - ramp(apart * span, 2.5, 3.5))
         moved = np.clip(level[0], -apart, apart)
         level += [-moved, (max(abs(moved), min(apart, 1 / span)) * 0.3) ** 2]
         bias, of_bias = (1 - doubt) * whole + doubt * level

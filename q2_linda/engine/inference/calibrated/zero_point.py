@@ -30,7 +30,7 @@ _LEAST_LOADING = 0.05
 # Between these multiples of the measured spread, the fitted one comes to count as the cause.
 _NEEDED = (0.0, 0.5)
 # Between these distances of the two modes, the spread stops counting as the cause.
-_APART = (1.25, 2.5)
+_APART = (2.5, 3.5)
 _MEDIAN_CHI_SQUARE = 0.4549
 _ROBUST_STEPS = 20
 
