@@ -145,7 +145,8 @@ def filter_table(
 
 def _feature_account(table: Table) -> Account:
     """Rows that were set aside come last, so a kept feature's place is its row in the table."""
-    features = Account(table.feature_ids.append([rows.ids for rows in table.aside]))
+    ids = table.feature_ids.append([rows.ids for rows in table.aside])
+    features = Account(ids.astype(object))  # pandas 3 would choose a type of its own
     if table.aside:
         reasons = np.concatenate([rows.reasons for rows in table.aside])
         features.drop(features.kept >= len(table.feature_ids), reasons)

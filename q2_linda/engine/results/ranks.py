@@ -25,6 +25,7 @@ def combine(parts: Mapping[str, LindaResult]) -> LindaResult:
     results = list(parts.values())
     finest, fit = results[-1], results[-1].fit
     features = pd.concat([part.features for part in results])
+    features.index = features.index.astype(object)
     features = features[features["reason"] != OTHER_RANK]
     # Rows that were set aside before any rank was chosen are in every part.
     features = features[features["tested"] | ~features.index.duplicated(keep="last")]
