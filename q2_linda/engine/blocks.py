@@ -73,6 +73,15 @@ class _BlasLimit:
 _BLAS_LIMIT = _BlasLimit()
 
 
+def row_squares(values: sparse.csr_array) -> np.ndarray:
+    """The sum of the squares of each row."""
+    squares = np.empty(values.shape[0])
+    for rows, cells in sparse_blocks(values):
+        starts = values.indptr[rows.start : rows.stop + 1]
+        squares[rows] = reduce_rows(np.add, np.square(values.data[cells]), starts)
+    return squares
+
+
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()

@@ -41,7 +41,7 @@ def assign_pieces(part: Part, study: Study) -> np.ndarray:
 def piece_data(part: Part, study: Study, pieces: np.ndarray) -> Iterator[tuple[int, dict]]:
     """A corrected value is `excess + offset + loading * design.offsets`, as in `ClrTable`."""
     corrected, rows = part.corrected, _rows(part, study)
-    loading = np.ones(corrected.shape[0]) if corrected.loading is None else corrected.loading
+    loading = corrected.loadings
     coefficients = _coefficients(part, study, rows, loading, pieces > 0)
     for number in np.unique(pieces[pieces > 0]).tolist():
         features = np.flatnonzero(pieces == number)

@@ -33,6 +33,10 @@ class ClrTable:
     def shape(self) -> tuple[int, int]:
         return self.excess.shape
 
+    @property
+    def loadings(self) -> np.ndarray:
+        return np.ones(self.shape[0]) if self.loading is None else self.loading
+
     def block(self, rows: slice) -> ClrTable:
         """Consecutive features as a table of their own, which shares this one's memory."""
         starts = self.excess.indptr[rows.start : rows.stop + 1]

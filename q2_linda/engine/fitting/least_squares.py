@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, reduce_rows, sparse_blocks
+from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, row_squares
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.fitting.stored import NO_VARIATION, Fit, Fitted
 from q2_linda.engine.workers import distribute, most_rows
@@ -38,13 +38,10 @@ def project(clr: ClrTable, basis: np.ndarray) -> Projection:
     offset_fit = clr.sample_offset @ basis
     offset_residual = clr.sample_offset - basis @ offset_fit
     products = excess @ np.column_stack([basis, offset_residual])
-    loading = np.ones(len(products)) if clr.loading is None else clr.loading
+    loading = clr.loadings
     projected, cross = products[:, :p], loading * products[:, p]
 
-    squares = np.square(loading) * (offset_residual @ offset_residual)
-    for rows, cells in sparse_blocks(excess):
-        starts = excess.indptr[rows.start : rows.stop + 1]
-        squares[rows] += reduce_rows(np.add, np.square(excess.data[cells]), starts)
+    squares = np.square(loading) * (offset_residual @ offset_residual) + row_squares(excess)
     rss = squares + 2 * cross - np.square(projected).sum(axis=1)
     effects = projected + np.outer(loading, offset_fit)
     return Projection(offset_residual, loading, projected, effects, rss, squares)

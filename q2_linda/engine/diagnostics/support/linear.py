@@ -42,7 +42,7 @@ class LinearModel:
     def estimates(self, table: ClrTable) -> np.ndarray:
         """(features, comparisons). A comparison gives no weight to a constant."""
         shared = table.sample_offset @ self.influence
-        return table.excess @ self.influence + np.outer(loadings(table), shared)
+        return table.excess @ self.influence + np.outer(table.loadings, shared)
 
     def residuals(self, responses: np.ndarray) -> np.ndarray:
         """(samples, features), of the (features, samples) `responses`."""
@@ -52,7 +52,7 @@ class LinearModel:
     def squares(self, table: ClrTable, rows: np.ndarray) -> np.ndarray:
         """The residual sums of squares of those rows, at a cost that follows the nonzero cells."""
         offset = self.residuals(table.sample_offset[None])
-        loading, crossing = loadings(table)[rows], self._whiten(offset)[:, 0]
+        loading, crossing = table.loadings[rows], self._whiten(offset)[:, 0]
         squares = np.square(loading) * np.square(offset).sum()
         for block in self._blocks(table, rows):
             excess = table.excess[rows[block]]
@@ -72,7 +72,7 @@ class LinearModel:
     def residual_bound(self, table: ClrTable, rows: np.ndarray) -> np.ndarray:
         """A size that no residual of the row exceeds, likewise."""
         bound = (
-            np.abs(loadings(table)[rows]) * np.abs(self.residuals(table.sample_offset[None])).max()
+            np.abs(table.loadings[rows]) * np.abs(self.residuals(table.sample_offset[None])).max()
         )
         for block in self._blocks(table, rows):
             excess = table.excess[rows[block]]
@@ -90,10 +90,6 @@ class LinearModel:
             return columns
         removed = (1 - 1 / np.sqrt(1 + self._sizes)) / self._sizes
         return columns - self._members @ (removed[:, None] * (self._members.T @ columns))
-
-
-def loadings(table: ClrTable) -> np.ndarray:
-    return np.ones(table.shape[0]) if table.loading is None else table.loading
 
 
 def subject_codes(model: Model) -> np.ndarray | None:

@@ -10,7 +10,7 @@ import numpy as np
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.data.table import sample_totals, with_data
 from q2_linda.engine.diagnostics.support.claims import Claims, is_lost
-from q2_linda.engine.diagnostics.support.linear import LinearModel, loadings
+from q2_linda.engine.diagnostics.support.linear import LinearModel
 from q2_linda.engine.inference.published.mode import find_mode
 from q2_linda.engine.progress import step
 from q2_linda.engine.study.prepare import Study
@@ -54,7 +54,7 @@ def _corrected(table: ClrTable, linear: LinearModel, claims: Claims, study: Stud
     estimates = linear.estimates(table)[claims.rows]
     if not _has_mode(study):
         biases = [comparison.bias for comparison in claims.comparisons]
-        return estimates - np.outer(loadings(table)[claims.rows], biases)
+        return estimates - np.outer(table.loadings[claims.rows], biases)
     for k in np.flatnonzero(claims.margin.any(axis=0)):
         estimates[:, k] -= find_mode(estimates[:, k])
     return estimates

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from q2_linda.engine.blocks import row_squares
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.errors import Caveat
 from q2_linda.engine.fitting.least_squares import fit_least_squares
@@ -15,7 +16,7 @@ from q2_linda.engine.fitting.stored import Fit, Fitted
 from q2_linda.engine.inference import known_scale
 from q2_linda.engine.inference.calibrated.noise import fit_score, noise_extras
 from q2_linda.engine.inference.calibrated.preparation import prepare_response
-from q2_linda.engine.inference.calibrated.response import PRIOR_SAMPLES, Response, row_squares
+from q2_linda.engine.inference.calibrated.response import PRIOR_SAMPLES, Response
 from q2_linda.engine.inference.calibrated.significance import CalibratedTester
 from q2_linda.engine.inference.calibrated.spread import (
     prevalent_rows,

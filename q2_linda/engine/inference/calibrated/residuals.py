@@ -9,6 +9,7 @@ from scipy import sparse
 
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, reduce_rows, sparse_blocks
 from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.fitting.units import indicators
 
 # Residuals this small beside the fitted values are lost to cancellation.
 _CANCELLATION = 1e-7
@@ -32,8 +33,7 @@ class Residuals(NamedTuple):
     @classmethod
     def of(cls, table: ClrTable, basis: np.ndarray) -> Residuals:
         offset = table.sample_offset
-        loading = np.ones(table.shape[0]) if table.loading is None else table.loading
-        left = np.column_stack([table.excess @ basis, -loading])
+        left = np.column_stack([table.excess @ basis, -table.loadings])
         return cls(table.excess, left, np.column_stack([basis, offset - basis @ (offset @ basis)]))
 
     def summed(self, clusters: sparse.csr_array) -> Residuals:
@@ -82,7 +82,7 @@ def cluster_matrix(codes: np.ndarray, weights: np.ndarray | None = None) -> spar
     """The (samples, clusters) matrix whose orthonormal columns sum each cluster, with `weights`."""
     weights = np.ones(len(codes)) if weights is None else weights
     entries = weights / np.sqrt(np.maximum(np.bincount(codes, np.square(weights)), 1e-12))[codes]
-    return sparse.csr_array((entries, (np.arange(len(codes)), codes)))
+    return indicators(codes, entries)
 
 
 def weighted_squares(left: np.ndarray, right: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse, special
 
-from q2_linda.engine.blocks import reduce_rows, sparse_blocks
+from q2_linda.engine.blocks import reduce_rows, row_squares, sparse_blocks
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.data.table import with_data
 from q2_linda.engine.inference.calibrated.logs import Logs
@@ -121,14 +121,6 @@ class Response:
             change -= np.repeat(slope[rows], lengths) * size.take(excess.indices[cells])
             data[cells] = excess.data[cells] + seen.data[cells] * change
         return ClrTable(with_data(excess, data), 0 * gap, -size, gap * self.logs.seen_slope)
-
-
-def row_squares(values: sparse.csr_array) -> np.ndarray:
-    squares = np.empty(values.shape[0])
-    for rows, cells in sparse_blocks(values):
-        starts = values.indptr[rows.start : rows.stop + 1]
-        squares[rows] = reduce_rows(np.add, np.square(values.data[cells]), starts)
-    return squares
 
 
 def _lowest(logs: Logs) -> np.ndarray:
