@@ -122,11 +122,14 @@ def to_differential(differentials: pd.DataFrame, rank: Optional[str] = None) -> 
 
 def _chosen_rank(rank: Optional[str], coefficients: pd.DataFrame) -> str:
     """One of the ranks that were tested, or "" if none was asked for."""
-    chosen = (rank or "").strip().lower()
+    from q2_linda.engine.data.ranks import find_rank
+
+    if not str(rank or "").strip():
+        return ""
     tested = list(coefficients["rank"].unique()) if "rank" in coefficients else []
-    if chosen and chosen not in tested:
-        cure = f"Choose from {listing(tested, 10)}" if tested else "Leave rank out"
-        raise LindaError(
-            f"These results have no rank {quote(rank)}. {cure}, or fit again with that rank."
-        )
-    return chosen
+    if chosen := find_rank(rank, tested):
+        return chosen
+    cure = f"Choose from {listing(tested, 10)}" if tested else "Leave rank out"
+    raise LindaError(
+        f"These results have no rank {quote(rank)}. {cure}, or fit again with that rank."
+    )

@@ -33,6 +33,8 @@ def _qiime_type(kind: Kind) -> Any:
     return {Switch: Bool, Text: Str, Entries: List[Str]}[type(kind)]
 
 
+_RANK = Str | Int % Range(1, None)
+
 FIT = {
     "metadata": Parameter(
         Metadata,
@@ -47,7 +49,7 @@ FIT = {
         "factor(dose) to treat numbers as groups, and put backticks around an unusual name.",
     ),
     **{name: Parameter(_qiime_type(option.kind), option.help) for name, option in DECLARED.items()},
-    "rank": Parameter(Str | Int % Range(1, None), DECLARED["rank"].help),
+    "rank": Parameter(_RANK, DECLARED["rank"].help),
 }
 
 DIFFERENTIAL_ABUNDANCE = {
@@ -61,16 +63,17 @@ DIFFERENTIAL_ABUNDANCE = {
 
 CHECK = {"metadata": Parameter(Metadata, "The sample metadata that the model was fitted to.")}
 
-_ONE_RANK = "For results that hold every rank, the name of the one to keep, such as genus."
+_ONE_RANK = "For results that hold every rank, the one to keep: a name such as genus, or a level."
 
 CORRECTED_ABUNDANCES = {
     **CHECK,
-    "rank": Parameter(Str, f"{_ONE_RANK} If not given, the finest is kept, usually species."),
+    "rank": Parameter(_RANK, f"{_ONE_RANK} If not given, the finest is kept, usually species."),
 }
 
 TO_DIFFERENTIAL = {
     "rank": Parameter(
-        Str, f"{_ONE_RANK} If not given, every rank is kept, so a clade appears beside its members."
+        _RANK,
+        f"{_ONE_RANK} If not given, every rank is kept, so a clade appears beside its members.",
     )
 }
 

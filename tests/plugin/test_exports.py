@@ -52,7 +52,10 @@ def test_other_plugins_take_the_corrected_table(neighbour, corrected, inputs, ta
     np.testing.assert_allclose(phyla.view(pd.DataFrame).sum(axis=1), values.sum(axis=1))
 
 
-@pytest.mark.parametrize(("rank", "kept"), [(None, "genus"), ("", "genus"), ("Phylum", "phylum")])
+@pytest.mark.parametrize(
+    ("rank", "kept"),
+    [(None, "genus"), ("", "genus"), ("Phylum", "phylum"), (6, "genus"), ("2", "phylum")],
+)
 def test_a_corrected_table_holds_one_rank(actions, every_rank, inputs, taxonomy, rank, kept):
     (table,) = actions["corrected_abundances"](every_rank, **inputs, taxonomy=taxonomy, rank=rank)
     part = every_rank.view(LindaResult).parts[kept]
@@ -61,7 +64,8 @@ def test_a_corrected_table_holds_one_rank(actions, every_rank, inputs, taxonomy,
 
 def test_differentials_of_every_rank_or_of_one(actions, every_rank):
     rows = every_rank.view(pd.DataFrame).query("coefficient == @DOSE").set_index("feature_id")
-    for rank, expected in [(None, rows), ("family", rows[rows["rank"] == "family"])]:
+    families = rows[rows["rank"] == "family"]
+    for rank, expected in [(None, rows), ("family", families), (5, families), ("L5", families)]:
         (differential,) = actions["to_differential"](every_rank, rank)
         differential.validate()
         found = differential.view(pd.DataFrame)[f"log2fc_{DOSE}"]

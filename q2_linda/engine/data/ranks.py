@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -77,6 +77,13 @@ def read_rank(rank: object) -> str | int:
             'a level number as in `qiime taxa collapse` (6 is usually genus), or "all".'
         )
     return typed if typed in RANKS else RANKS[_SYNONYMS[typed] - 1]
+
+
+def find_rank(rank: object, names: Collection[str]) -> str | None:
+    """Which of a result's ranks a user means, by any spelling that `read_rank` takes."""
+    asked = read_rank(rank)
+    meanings = [asked] if isinstance(asked, str) else [f"level {asked}", level_name(asked)]
+    return next((name for name in meanings if name in names), None)
 
 
 class Classification:
