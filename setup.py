@@ -38,6 +38,7 @@ setup(
     # Low floors and no caps, so that pip changes nothing in a QIIME 2 environment. Only the
     # plugin imports biom-format, which comes with QIIME 2.
     install_requires=[
+        "decorator>=4.4",
         "fonttools>=4.22",
         "jinja2>=3.0",
         "matplotlib>=3.6",

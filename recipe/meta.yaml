@@ -21,6 +21,7 @@ requirements:
     - setuptools >=64
   run:
     - python >=3.9
+    - decorator >=4.4
     - fonttools >=4.22
     - jinja2 >=3.0
     - matplotlib-base >=3.6

@@ -2,6 +2,9 @@
 
 import ast
 import re
+import sys
+import sysconfig
+from importlib.util import find_spec
 from pathlib import Path
 
 import jinja2
@@ -9,6 +12,7 @@ import pytest
 import yaml
 
 import q2_linda
+from tests.test_architecture import imports
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -53,6 +57,30 @@ def test_the_recipe_asks_for_what_setup_does_and_for_qiime():
 def test_the_recipe_is_tested_with_the_command_line_of_its_release(release, package, module):
     test = render_recipe(qiime2=release)["test"]
     assert (test["requires"], test["commands"]) == ([package], [f"python -m {module} linda --help"])
+
+
+def is_standard(module):
+    if hasattr(sys, "stdlib_module_names"):  # from Python 3.10
+        return module in sys.stdlib_module_names
+    origin = getattr(find_spec(module), "origin", None) or ""
+    standard = origin.startswith(sysconfig.get_path("stdlib")) and "-packages" not in origin
+    return standard or origin in ("built-in", "frozen")
+
+
+def test_everything_imported_is_declared():
+    def packages(requirements):
+        return {re.match(r"[\w-]+", line)[0].removesuffix("-base") for line in requirements}
+
+    always = packages(setup_argument("install_requires"))
+    with_qiime = packages(render_recipe()["requirements"]["run"])
+    extras = setup_argument("extras_require")
+    optional = packages(x for name in extras.keys() - {"test", "lint"} for x in extras[name])
+    package_of = {"biom": "biom-format", "fontTools": "fonttools", "q2_types": "q2-types"}
+    for path in (ROOT / "q2_linda").rglob("*.py"):
+        modules = {name.partition(".")[0] for name in imports(path)} - {"q2_linda"}
+        needed = {package_of.get(module, module) for module in modules if not is_standard(module)}
+        in_plugin = path.relative_to(ROOT).parts[1].startswith("plugin")
+        assert needed - (with_qiime if in_plugin else always | optional) == set(), path
 
 
 def test_pip_is_given_floors_only_and_never_qiime():

@@ -1,8 +1,8 @@
 """Give an action the engine's options as parameters of its own.
 
 QIIME 2 reads each action's defaults and view types from its signature, and refuses `**options`.
-Its wrappers mishandle `__signature__`, so the function is really built, by the library that
-QIIME 2 builds them with. Only the names declared in this package go into it.
+Its wrappers mishandle `__signature__`, so the function is really built, by the `decorator`
+library. Only the names declared in this package go into it.
 """
 
 from __future__ import annotations
