@@ -26,7 +26,6 @@ import pandas as pd
 from workloads import MIXED_FORMULAS, paired_study, paper_study, repeated_study, sparse_study
 
 from q2_linda import LindaWarning, linda, storage
-from q2_linda.storage import tsv
 
 HERE = Path(__file__).resolve().parent
 REFERENCE = HERE.parent / "tests" / "engine" / "fixtures" / "reference.R"
@@ -157,20 +156,7 @@ def focus(_):
 
 def artifact(_):
     result = linda(*sparse_study(50_000, 500, 0.2), MIXED_FORMULAS["One random intercept"])
-    header("Coefficients of 50,000 features", "q2-linda", "pandas", "Ratio")
     with tempfile.TemporaryDirectory() as folder:
-        path, frame = Path(folder, "table.tsv"), result.coefficients
-        layout = tsv.write_table(path, frame)
-        pairs = {
-            "Writing": (partial(tsv.write_table, path, frame), partial(frame.to_csv, f"{path}2")),
-            "Reading exactly": (
-                partial(tsv.read_table, path, layout),
-                partial(pd.read_csv, path, sep="\t", float_precision="round_trip"),
-            ),
-        }
-        for name, pair in pairs.items():
-            ours, theirs = (best_time(way, repeats=3) for way in pair)
-            row(name, f"{ours:.2f} s", f"{theirs:.2f} s", f"{theirs / ours:.1f}×")
         saving = best_time(lambda: storage.save(result, tempfile.mkdtemp(dir=folder)), repeats=3)
         storage.save(result, f"{folder}/saved")
         loading = best_time(storage.load, f"{folder}/saved", repeats=3)

@@ -14,15 +14,22 @@ from tests.fixtures.make_format_2 import small_inputs
 from tests.test_storage import assert_same_result, reloaded
 
 FIXTURES = Path(__file__).parent / "fixtures"
+KINDS = ("checked", "calibrated", "load", "ranks")
 SAVED = [
     *(f"format-1/{name}" for name in ("published", "calibrated")),
-    *(f"format-2/{name}" for name in ("checked", "calibrated", "load", "ranks")),
+    *(f"format-{version}/{name}" for version in (2, 3) for name in KINDS),
 ]
 
 
 def cells(path):
     with open(path, encoding="utf-8", newline="") as file:
         return list(csv.reader(file, dialect="excel-tab"))
+
+
+def array_cells(path):
+    if path.suffix == ".npy":
+        return list(map(str, np.load(path).ravel().tolist()))
+    return [cell for row in cells(path) for cell in row]
 
 
 def assert_holds_the_files(result, folder, model):
@@ -41,8 +48,7 @@ def assert_holds_the_files(result, folder, model):
             if layout.get("symmetric"):
                 assert_array_equal(array, array.swapaxes(-1, -2))
                 array = array[..., np.tri(array.shape[-1], dtype=bool)]
-            written = [cell for row in cells(folder / layout["file"]) for cell in row]
-            assert list(map(str, array.ravel().tolist())) == written
+            assert list(map(str, array.ravel().tolist())) == array_cells(folder / layout["file"])
     for name, value in model["options"].items():
         assert json.loads(json.dumps(getattr(result.options, name))) == value
     assert [vars(caveat) for caveat in result.warnings] == model["warnings"]
@@ -59,6 +65,7 @@ def test_every_saved_value_comes_back_and_saves_again(name, tmp_path):
     old = storage.load(folder)
     assert_holds_the_files(old, folder, json.loads((folder / "model.json").read_bytes()))
     assert_same_result(reloaded(old, tmp_path), old)
+    assert all(path.stat().st_size for path in tmp_path.iterdir())
 
 
 def test_the_current_format_has_a_fixture():
@@ -74,7 +81,7 @@ def test_format_1_has_none_of_the_later_additions():
 
 
 @pytest.mark.parametrize("name", SAVED[2:])
-def test_todays_contrast_gives_the_coefficient_that_format_2_saved(name):
+def test_todays_contrast_gives_the_coefficient_that_was_saved(name):
     old = storage.load(FIXTURES / name)
     then = old.coefficients.query("coefficient == 'treatment::high-dose'")
     now = old.contrast("treatment").coefficients
@@ -83,8 +90,9 @@ def test_todays_contrast_gives_the_coefficient_that_format_2_saved(name):
     assert_allclose(now[columns], then[columns], rtol=1e-7, atol=1e-9)
 
 
-def test_format_2_holds_what_it_added():
-    checked, calibrated, load, ranks = (storage.load(FIXTURES / name) for name in SAVED[2:])
+@pytest.mark.parametrize("version", ["format-2", "format-3"])
+def test_later_formats_hold_what_format_2_added(version):
+    checked, calibrated, load, ranks = (storage.load(FIXTURES / version / name) for name in KINDS)
     assert set(checked.coefficients["support"]) <= {"solid", "fragile"}
     assert len(checked.presence) and len(calibrated.fit.extras)
     assert (load.scale.kind, list(load.mode_gaps)) == ("load", ["treatment::high-dose"])
@@ -94,7 +102,7 @@ def test_format_2_holds_what_it_added():
 
 
 @pytest.mark.parametrize("name", SAVED[2:])
-def test_format_2_still_matches_its_inputs(name):
+def test_a_saved_result_still_matches_its_inputs(name):
     old = storage.load(FIXTURES / name)
     table, metadata, taxonomy = small_inputs()
     again = old.check(table, metadata, taxonomy if old.parts else None)

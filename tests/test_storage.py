@@ -138,11 +138,24 @@ def test_any_text_and_any_float_come_back(tmp_path_factory, rows):
     assert frame["number"].to_numpy().tobytes() == numbers.tobytes()
 
 
-def test_tables_and_arrays_longer_than_a_block_come_back(tmp_path):
+def test_a_table_longer_than_a_block_comes_back(tmp_path):
     array = np.random.default_rng(0).standard_normal((110_001, 2))
     frame, path = pd.DataFrame(array, columns=["a", "b"]), tmp_path / "long.tsv"
     assert_frame_equal(tsv.read_table(path, tsv.write_table(path, frame)), frame, check_exact=True)
-    np.testing.assert_array_equal(tsv.read_array(path, tsv.write_array(path, array)), array)
+
+
+@pytest.mark.parametrize("values", [["", "a", ""], [np.nan, 0.0, -0.0, np.inf, -np.inf, np.nan]])
+def test_a_lone_column_keeps_its_empty_cells(values, tmp_path):
+    frame, path = pd.DataFrame({"a": values}), tmp_path / "lone.tsv"
+    loaded = tsv.read_table(path, tsv.write_table(path, frame))
+    assert list(map(repr, loaded["a"])) == list(map(repr, values))
+
+
+def test_a_pickled_array_is_refused_despite_good_checksums(saved):
+    np.save(saved / "fit-scale.npy", np.load(saved / "fit-scale.npy").astype(object))
+    manifest.write_manifest(saved, manifest.read_manifest(saved / "manifest.json")["files"])
+    with pytest.raises(LindaError, match="damaged.*pickle"):
+        storage.load(saved)
 
 
 def test_a_label_that_text_cannot_hold_is_refused(tmp_path):
@@ -164,7 +177,7 @@ def change_a_digit(content):
     "damage",
     [
         lambda content: content[: len(content) // 2],
-        lambda content: content[: content.rstrip().rfind(b"\n") + 1],
+        lambda content: content[: content[:-1].rfind(b"\n") + 1],
         lambda content: content + b"0\n",
         change_a_digit,
         None,
@@ -196,7 +209,7 @@ def edit_json(path, **changes):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 3}, "format version 3, .* Update q2-linda"),
+        ({"format_version": 99}, "format version 99, .* Update q2-linda"),
         ({"format_version": "1"}, "no valid format version"),
         ({"format": "other"}, "not a manifest of LinDA results"),
         ({"files": []}, "does not list the files"),

@@ -29,20 +29,20 @@ class LinDAManifestFormat(model.TextFileFormat):
             read_manifest(self.path)
 
 
-class LinDAContentFormat(model.TextFileFormat):
-    """One TSV or JSON file of LinDA results."""
+class LinDAContentFormat(model.BinaryFileFormat):
+    """One TSV, JSON or NumPy file of LinDA results."""
 
     def _validate_(self, level: str) -> None:
         """QIIME 2 requires this method, but the folder checks these files, against the manifest."""
 
 
 class LinDADifferentialsDirectoryFormat(model.DirectoryFormat):
-    """LinDA's results and fitted model, as plain TSV and JSON."""
+    """LinDA's results and fitted model, as TSV, JSON and NumPy files."""
 
     # The manifest is checked first, so a newer version is named as such whatever files it has.
     manifest = model.File("manifest.json", format=LinDAManifestFormat)
     contents = model.FileCollection(
-        r"model\.json|[a-z0-9-]+\.tsv",
+        r"model\.json|[a-z0-9-]+\.(tsv|npy)",
         format=LinDAContentFormat,
     )
 

@@ -1,4 +1,4 @@
-"""A `LindaResult` as a folder of plain TSV and JSON: what is inside the artifact.
+"""A `LindaResult` as a folder of TSV, JSON and NumPy files: what is inside the artifact.
 
 Needs no QIIME 2. `docs/artifact-format.md` defines the format.
 """

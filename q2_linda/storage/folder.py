@@ -24,6 +24,7 @@ from q2_linda.engine.fitting.stored import Fit
 from q2_linda.engine.progress import step
 from q2_linda.engine.results.result import LindaResult
 from q2_linda.storage import tsv
+from q2_linda.storage.arrays import read_array, write_array
 from q2_linda.storage.manifest import MANIFEST, check_files, damaged, write_json, write_manifest
 from q2_linda.storage.model import describe_model, restore_model
 
@@ -109,8 +110,8 @@ def _write_arrays(folder: Path, prefix: str, arrays: Mapping[str, Any]) -> dict[
             continue
         # A name may hold a user's label, and labels stay out of file names.
         stem = name.replace("_", "-") if re.fullmatch("[a-z][a-z0-9_]{0,39}", name) else position
-        file = f"{prefix}-{stem}.tsv"
-        layouts[name] = {"file": file, **tsv.write_array(folder / file, np.asarray(array))}
+        file = f"{prefix}-{stem}.npy"
+        layouts[name] = {"file": file, **write_array(folder / file, np.asarray(array))}
     return layouts
 
 
@@ -158,7 +159,7 @@ class _Saved:
         return frame
 
     def _arrays(self, layouts: dict[str, Any]) -> dict[str, Any]:
-        return {name: tsv.read_array(self._path(e["file"]), e) for name, e in layouts.items()}
+        return {name: read_array(self._path(e["file"]), e) for name, e in layouts.items()}
 
     def _path(self, name: str) -> Path:
         if name not in self._checked:

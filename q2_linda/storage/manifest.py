@@ -13,7 +13,7 @@ from q2_linda.engine.errors import LindaError
 
 FORMAT = "q2-linda differentials"
 #: Raise this for any change that an earlier reader would misread, and keep reading the old form.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 
 

@@ -77,7 +77,7 @@ def test_format_1_is_still_valid(inference):
     ("name", "damage", "message"),
     [
         ("coefficients.tsv", lambda content: content[:-40], "coefficients.tsv .* cut short"),
-        ("fit-estimates.tsv", change_a_digit, "fit-estimates.tsv was changed"),
+        ("fit-estimates.npy", change_a_digit, "fit-estimates.npy was changed"),
         ("manifest.json", lambda content: content[:-40], "manifest.json is cut short"),
     ],
 )
@@ -103,9 +103,9 @@ def edited_copy(artifact, path, edits):
 
 
 def test_the_cli_refuses_a_changed_number(qiime, differentials, tmp_path):
-    edited_copy(differentials, tmp_path / "bad.qza", {"fit-scale.tsv": change_a_digit})
+    edited_copy(differentials, tmp_path / "bad.qza", {"fit-scale.npy": change_a_digit})
     command = "linda contrast --i-differentials bad.qza --p-column visit --o-comparisons out.qza"
-    assert "damaged: fit-scale.tsv was changed" in qiime(command, fails=True)
+    assert "damaged: fit-scale.npy was changed" in qiime(command, fails=True)
     assert not (tmp_path / "out.qza").exists()
 
 
