@@ -111,12 +111,12 @@ def test_the_cli_refuses_a_changed_number(qiime, differentials, tmp_path):
 
 def test_the_cli_names_a_newer_format_whatever_its_files(qiime, differentials, tmp_path):
     edits = {
-        "manifest.json": lambda old: json.dumps({**json.loads(old), "format_version": 3}).encode(),
+        "manifest.json": lambda old: json.dumps({**json.loads(old), "format_version": 9}).encode(),
         "something-new.tsv": lambda _: b"1\n",
     }
     edited_copy(differentials, tmp_path / "new.qza", edits)
     output = qiime("linda visualize --i-differentials new.qza --o-visualization out", fails=True)
-    assert "format version 3" in output and "Update q2-linda" in output
+    assert "format version 9" in output and "Update q2-linda" in output
 
 
 def test_the_metadata_view_holds_the_tables(differentials):
