@@ -6,20 +6,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from q2_linda.engine.errors import LindaError, LindaWarning
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
+from q2_linda.result import LindaResult
 
 if TYPE_CHECKING:
     from q2_linda import plot as plot
-    from q2_linda.engine.analysis import linda
+    from q2_linda.api import linda
 
 __version__ = "2026.12.0"
 __all__ = ["LindaError", "LindaResult", "LindaWarning", "__version__", "linda"]
 
 # Every `qiime` command imports every plugin, so the engine loads on first use.
-_LAZY = {"linda": "q2_linda.engine.analysis"}
+_LAZY = {"linda": "q2_linda.api"}
 
 
-def _html_view(result: LindaResult) -> str:
+def _html_view(result: Result) -> str:
     from q2_linda.report.notebook import result_html
 
     return result_html(result)

@@ -1,6 +1,7 @@
 """Imports point one way, as `docs/architecture.md` draws them."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -10,12 +11,14 @@ PACKAGE = Path(__file__).resolve().parents[1] / "q2_linda"
 # Each may import those before it.
 LAYERS = [
     "engine.progress",
-    *(f"engine.{name}" for name in ("errors", "labels", "limits", "blocks")),
+    *(f"engine.{name}" for name in ("errors", "caveats", "labels", "limits", "blocks")),
     "engine.workers",
-    "engine.verdicts",
     *(f"engine.{name}" for name in ("option_kinds", "options", "formula", "data", "design")),
-    *(f"engine.{name}" for name in ("fitting", "study", "inference", "diagnostics", "results")),
-    "engine.analysis",
+    *(f"engine.{name}" for name in ("fitting", "scales", "reads", "study", "inference")),
+    *(f"engine.{name}" for name in ("diagnostics", "results", "checks", "analysis", "all_ranks")),
+    "summary",
+    "result",
+    "api",
     "simulation",
     "storage",
     "report",
@@ -33,6 +36,10 @@ def layer(module):
     return places[0] if places else None
 
 
+def module_name(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+
+
 def imports(path):
     """Every name imported, inside functions and for type checking too."""
     package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
@@ -46,7 +53,7 @@ def imports(path):
 
 @pytest.mark.parametrize("path", MODULES, ids=lambda path: str(path.relative_to(PACKAGE)))
 def test_imports_point_down(path):
-    own = layer(".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts))
+    own = layer(module_name(path))
     assert own is not None, "give this module a place in LAYERS"
     names = list(imports(path))
     assert [name for name in names if (layer(name) or 0) > own] == []
@@ -54,3 +61,12 @@ def test_imports_point_down(path):
     if own < LAYERS.index("report"):
         banned += ("matplotlib", "jinja2", "q2_linda.linda", "q2_linda.LindaResult")
     assert [name for name in names if name.startswith(banned)] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    known = {module_name(path): path for path in MODULES}
+    needs = {
+        module: {n for name in imports(path) for n in (name, name.rpartition(".")[0]) if n in known}
+        for module, path in known.items()
+    }
+    assert len(list(TopologicalSorter(needs).static_order())) == len(known)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 
 class LindaError(ValueError):
@@ -13,19 +12,6 @@ class LindaError(ValueError):
 
 class LindaWarning(UserWarning):
     """The analysis ran, with a caveat that is also kept in `LindaResult.warnings`."""
-
-
-@dataclass(frozen=True)
-class Caveat:
-    """A stored warning: a stable `code` for programs and a `message` for people."""
-
-    code: str
-    message: str
-
-    @property
-    def is_note(self) -> bool:
-        """A note says what was done. It is stored and shown, but is no cause for concern."""
-        return self.code.startswith("note-")
 
 
 def quote(name: object) -> str:

@@ -173,11 +173,6 @@ class Options:
         "'literal' takes every row for a feature and every metadata cell as it is written.",
     )
 
-    @property
-    def known_scale(self) -> bool:
-        """Whether a measurement, and not the mode, says what "no change" is."""
-        return self.total_load is not None or bool(self.reference_features)
-
     @classmethod
     def checked(cls, **given: Any) -> Options:
         """Build options from what a user typed, as plain Python values."""

@@ -8,13 +8,14 @@ from matplotlib.axes import Axes
 
 from q2_linda.engine.data.ranks import level_name, read_rank
 from q2_linda.engine.errors import LindaError, listing, quote, suggestion
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
 from q2_linda.report.findings import Findings, Thresholds, collect_findings
 from q2_linda.report.taxonomy import Names, name_features
+from q2_linda.result import plain
 
 
 def read_arguments(
-    result: LindaResult,
+    result: Result,
     coefficient: str,
     taxonomy: Any,
     ax: Axes | None,
@@ -22,11 +23,7 @@ def read_arguments(
     log2fc_threshold: float,
     rank: str | int | None,
 ) -> tuple[Findings, Names]:
-    if not isinstance(result, LindaResult):
-        raise LindaError(
-            f"result must be what linda() returned, not {type(result).__name__}. For a QIIME 2 "
-            "artifact, give artifact.view(LindaResult)."
-        )
+    result = plain(result)
     if ax is not None and not isinstance(ax, Axes):
         raise LindaError(
             f"ax must be one matplotlib Axes, not {type(ax).__name__}. Of the array that "
@@ -46,7 +43,7 @@ def read_arguments(
     return findings[place], names
 
 
-def _part(result: LindaResult, rank: str | int | None) -> LindaResult:
+def _part(result: Result, rank: str | int | None) -> Result:
     if rank is None:
         return [result, *result.parts.values()][-1]
     if rank in result.parts:
@@ -64,7 +61,7 @@ def _part(result: LindaResult, rank: str | int | None) -> LindaResult:
     raise LindaError(f"This result has no rank {quote(rank)}. It has {listing(parts, 20)}.")
 
 
-def _place(result: LindaResult, coefficient: str) -> int:
+def _place(result: Result, coefficient: str) -> int:
     known = [comparison.name for comparison in result.comparisons]
     if not isinstance(coefficient, str):
         raise LindaError(

@@ -11,7 +11,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from q2_linda.engine.errors import count_of
-from q2_linda.engine.results.result import LindaResult
 from q2_linda.plot import labels
 from q2_linda.plot.arguments import read_arguments
 from q2_linda.report.drawing.fonts import printable, text_width
@@ -21,6 +20,7 @@ from q2_linda.report.figures import effects as report_effects
 from q2_linda.report.figures import style
 from q2_linda.report.figures import volcano as report_volcano
 from q2_linda.report.findings import Findings
+from q2_linda.result import LindaResult
 
 
 def effects(

@@ -9,11 +9,11 @@ from q2_types.feature_table import BIOMV210Format
 
 from q2_linda.engine import progress
 from q2_linda.engine.errors import LindaError, listing, quote
-from q2_linda.engine.results.result import LindaResult
 from q2_linda.plugin.feature_metadata import effects_by_feature
 from q2_linda.plugin.notices import caveats_shown, caveats_withheld, show, stored_caveats
 from q2_linda.plugin.reuse import read_biom, reusing
 from q2_linda.plugin.signatures import with_options
+from q2_linda.result import LindaResult
 
 
 @with_options

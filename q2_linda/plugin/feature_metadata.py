@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 from qiime2.metadata.base import is_id_header
 
-from q2_linda.engine import verdicts
+from q2_linda.engine.checks import verdicts
 from q2_linda.engine.errors import LindaError, listing
 
 _COEFFICIENT_PREFIXES = {

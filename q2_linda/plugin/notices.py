@@ -10,8 +10,8 @@ from typing import Any
 
 import qiime2.core.exceptions
 
-from q2_linda.engine.errors import Caveat, LindaWarning
-from q2_linda.engine.results.result import announce
+from q2_linda.engine.caveats import Caveat, announce
+from q2_linda.engine.errors import LindaWarning
 from q2_linda.plugin.formats import LinDADifferentialsDirectoryFormat
 
 

@@ -16,7 +16,7 @@ import biom
 if TYPE_CHECKING:
     from q2_types.feature_table import BIOMV210Format
 
-    from q2_linda.engine.results.result import LindaResult
+    from q2_linda.result import LindaResult
 
 T = TypeVar("T")
 

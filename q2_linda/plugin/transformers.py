@@ -3,10 +3,10 @@
 import pandas as pd
 import qiime2
 
-from q2_linda.engine.results.result import LindaResult
 from q2_linda.plugin.feature_metadata import statistics_by_feature
 from q2_linda.plugin.formats import LinDADifferentialsDirectoryFormat
 from q2_linda.plugin.reuse import load_result, save_result
+from q2_linda.result import LindaResult
 
 
 def from_result(result: LindaResult) -> LinDADifferentialsDirectoryFormat:

@@ -4,38 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from q2_linda.engine.diagnostics.scales import MODE_CODES
-from q2_linda.engine.errors import Caveat, listing
-from q2_linda.engine.inference.calibrated.description import procedure_version
-from q2_linda.engine.verdicts import COVERED_WARNINGS
+from q2_linda.engine.caveats import Caveat, Trait
+from q2_linda.engine.errors import listing
 from q2_linda.report.findings import Thresholds
 from q2_linda.report.parts import Part
 
-_ANY_OTHER = "other"
-_BY_IMPORTANCE = (
-    # The input may have been misread, so that every number answers another question.
-    "log-like-values load-looks-logged not-features nearly-counts fractional-counts "
-    "numbers-as-categories dates-as-categories missing-as-level similar-levels decimal-groups "
-    "level-vanished trend-order constant-load load-in-formula "
-    # Many discoveries may be false, or point the wrong way.
-    "not-adjusted first-calibration low-degrees-of-freedom references-disagree "
-    "uncertain-zero-point features-lost unequal-spread depth-confounded many-discoveries "
-    "many-changes presence-may-be-depth heavy-thinning near-detection-limit "
-    f"{_ANY_OTHER} unequal-groups few-features small-group few-clusters direction-from-zeros "
-    "modes-disagree unstable-joint-test shallow-samples partly-calibrated not-thinned "
-    # The results stand, but take care in reading them, or something was left out.
-    "centred-interaction averaged-over few-numeric-values constant-slope same-grouping "
-    "samples-left-out features-not-fitted features-emptied many-singular-fits "
-    "imputation-not-used taxonomy-unmatched"
-).split()
-_JUDGED_AT_ALPHA = (
-    "many-discoveries",
-    "many-changes",
-    "direction-from-zeros",
-    "near-detection-limit",
-)
 _QUOTED = re.compile(r'("[^"]*")')
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
@@ -59,30 +35,27 @@ def alerts(
     """The warnings, and the notes, of one of the `parts`."""
     result = part.result
     # The summary's table suggests `focus` itself, beside the coefficients that it would spare.
-    covered = ("note-consider-focus", *(COVERED_WARNINGS if result.presence is not None else ()))
-    caveats = [caveat for caveat in result.warnings if caveat.code not in covered]
-    if result.scale.kind == "carried":
+    caveats = [caveat for caveat in result.warnings if caveat.code != "note-consider-focus"]
+    if result.presence is not None:
+        caveats = [caveat for caveat in caveats if not caveat.has(Trait.IN_VERDICTS)]
+    if result.preparation.carried_from:
         # Doubts about the finest rank's zero point hold wherever it was carried to.
         finest = parts[-1]
         caveats += [
-            Caveat(c.code, f"At {finest.rank} rank, which sets the zero point: {c.message}")
+            replace(c, message=f"At {finest.rank} rank, which sets the zero point: {c.message}")
             for c in finest.result.warnings
-            if c.code in MODE_CODES and c not in result.warnings
+            if c.has(Trait.OF_MODE) and c not in result.warnings
         ]
     if thresholds.alpha != result.options.alpha or thresholds.log2fc > 0:
         level = f" (This was judged at the fit's own level, {result.options.alpha:g}.)"
         caveats = [
-            Caveat(c.code, c.message + level) if c.code in _JUDGED_AT_ALPHA else c for c in caveats
+            replace(c, message=c.message + level) if c.has(Trait.AT_ALPHA) else c for c in caveats
         ]
     caveats += _report_caveats(part, thresholds)
-    warnings = sorted((caveat for caveat in caveats if not caveat.is_note), key=_importance)
+    warnings = sorted((c for c in caveats if not c.is_note), key=lambda c: c.importance)
     notes = [caveat for caveat in caveats if caveat.is_note]
     nearest_first = sorted(enumerate(parts), key=lambda pair: pair[1] is not part)
     return [_alert(c, nearest_first) for c in warnings], [_alert(c, nearest_first) for c in notes]
-
-
-def _importance(caveat: Caveat) -> int:
-    return _BY_IMPORTANCE.index(caveat.code if caveat.code in _BY_IMPORTANCE else _ANY_OTHER)
 
 
 def _report_caveats(part: Part, thresholds: Thresholds) -> list[Caveat]:
@@ -99,7 +72,7 @@ def _report_caveats(part: Part, thresholds: Thresholds) -> list[Caveat]:
             caveats.append(Caveat("taxonomy-unmatched", message))
         else:
             caveats.append(Caveat("note-taxonomy", message))
-    if part.result.options.inference == "calibrated" and procedure_version(part.result.fit) == 1:
+    if part.result.fit.procedure == 1:
         message = (
             "This result was made by the first calibrated procedure, which can be badly wrong "
             "where one group has lost many taxa. Fit again to use the present one."

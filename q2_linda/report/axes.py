@@ -7,20 +7,18 @@ import re
 from q2_linda.engine.design.coding import Variable
 from q2_linda.engine.design.comparisons import Comparison
 from q2_linda.engine.errors import quote
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
 
 
-def effect_axis(result: LindaResult, comparison: Comparison | None = None) -> str:
+def effect_axis(result: Result, comparison: Comparison | None = None) -> str:
     """What effects are relative to and, for one comparison's slope, what they are per."""
     compared = comparison.variables if comparison else ()
     slopes = [v for v in result.design.variables if (v.name,) == compared and not v.levels]
     unit = "".join(f" {_per(result, variable)}" for variable in slopes)
-    if result.scale.kind == "load":
-        return f"Log₂ fold change in {result.scale.short}{unit and f',{unit}'}"
-    return f"Log₂ fold change{unit}, {result.scale.short}"
+    return result.scale.effect_axis(unit)
 
 
-def variable_axis(result: LindaResult, variable: Variable) -> str:
+def variable_axis(result: Result, variable: Variable) -> str:
     """For an axis of a variable's levels, or of its values before centring and scaling."""
     note = _days_note(result, variable)
     if note is None:
@@ -29,7 +27,7 @@ def variable_axis(result: LindaResult, variable: Variable) -> str:
     return f"{variable.column}, in days" + (f" since {first[1]}" if first else "")
 
 
-def _days_note(result: LindaResult, variable: Variable) -> str | None:
+def _days_note(result: Result, variable: Variable) -> str | None:
     """How the variable was read as days, if it was: by `days()`, or as a column of times."""
     if variable.levels or variable.quantity.function not in ("", "days"):
         return None
@@ -37,7 +35,7 @@ def _days_note(result: LindaResult, variable: Variable) -> str | None:
     return next((note for note in notes if note.startswith(quote(variable.column))), None)
 
 
-def _per(result: LindaResult, variable: Variable) -> str:
+def _per(result: Result, variable: Variable) -> str:
     days = _days_note(result, variable) is not None
     if variable.operand.degree:
         return "per unit of this term"

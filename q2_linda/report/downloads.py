@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
 from q2_linda.report.parts import Part
 from q2_linda.report.payload import feature_columns
 
@@ -54,7 +54,7 @@ _TESTS = (
 )
 
 
-def write_tables(folder: Path, result: LindaResult, parts: Sequence[Part]) -> list[Download]:
+def write_tables(folder: Path, result: Result, parts: Sequence[Part]) -> list[Download]:
     downloads = []
     named = any(any(part.names.lineages) for part in parts)
     facts = [_feature_facts(part, named) for part in parts]

@@ -17,7 +17,7 @@ from q2_linda.engine.design.comparisons import Comparison, group_names
 from q2_linda.engine.diagnostics.absent_groups import is_listed
 from q2_linda.engine.errors import LindaError, join_words
 from q2_linda.engine.options import Options
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
 from q2_linda.report.axes import effect_axis
 
 
@@ -168,7 +168,7 @@ class GlobalTest:
     significant: np.ndarray
 
 
-def collect_findings(result: LindaResult, thresholds: Thresholds) -> list[Findings]:
+def collect_findings(result: Result, thresholds: Thresholds) -> list[Findings]:
     names = [comparison.name for comparison in result.comparisons]
     pieces = _split(result, result.coefficients, "coefficient", names)
     presence = result.presence
@@ -180,14 +180,14 @@ def collect_findings(result: LindaResult, thresholds: Thresholds) -> list[Findin
             rows,
             _absences(result, comparison.groups),
             effect_axis(result, comparison),
-            result.scale.kind == "mode",
+            result.scale.removes_mode,
             None if presence is None else presence.iloc[places.get(comparison.name, [])],
         )
         for comparison, rows in zip(result.comparisons, pieces)
     ]
 
 
-def collect_global_tests(result: LindaResult, thresholds: Thresholds) -> list[GlobalTest]:
+def collect_global_tests(result: Result, thresholds: Thresholds) -> list[GlobalTest]:
     terms = list(result.global_tests["term"].unique())
     tests = []
     for term, rows in zip(terms, _split(result, result.global_tests, "term", terms)):
@@ -198,12 +198,12 @@ def collect_global_tests(result: LindaResult, thresholds: Thresholds) -> list[Gl
     return tests
 
 
-def tested_column(result: LindaResult, name: str) -> pd.Series:
+def tested_column(result: Result, name: str) -> pd.Series:
     return result.features[name].reindex(result.tested_features)
 
 
 def _split(
-    result: LindaResult, table: pd.DataFrame, column: str, names: list[str]
+    result: Result, table: pd.DataFrame, column: str, names: list[str]
 ) -> list[pd.DataFrame]:
     ids = result.tested_features.to_numpy(dtype=object)
     expected = {
@@ -218,7 +218,7 @@ def _split(
     return [table.iloc[i * len(ids) : (i + 1) * len(ids)] for i in range(len(names))]
 
 
-def _absences(result: LindaResult, groups: Iterable[str]) -> np.ndarray:
+def _absences(result: Result, groups: Iterable[str]) -> np.ndarray:
     levels = {
         name: f"{variable.name} = {level}"
         for variable in result.design.variables

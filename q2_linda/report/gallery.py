@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from q2_linda.engine.results.abundances import Abundances
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
 from q2_linda.engine.study.prepare import MANY_COEFFICIENTS
 from q2_linda.report.axes import effect_axis, variable_axis
 from q2_linda.report.drawing.marks import Drawing
@@ -42,7 +42,7 @@ MOST_POINTS = 1_500_000
 MOST_DEPTH_PLOTS = 12
 
 
-def drawn_comparisons(result: LindaResult, findings: Sequence[Findings]) -> list[Findings]:
+def drawn_comparisons(result: Result, findings: Sequence[Findings]) -> list[Findings]:
     samples = abundances.TOP_FEATURES * int(result.samples["used"].sum())
     affordable = MOST_POINTS // (len(result.tested_features) + samples)
     terms = {coefficient.name: coefficient.term for coefficient in result.design.coefficients}
@@ -52,11 +52,11 @@ def drawn_comparisons(result: LindaResult, findings: Sequence[Findings]) -> list
 
 
 def comparison_figures(
-    result: LindaResult,
+    result: Result,
     findings: Findings,
     names: Names,
     data: Abundances | None,
-    whole: LindaResult | None = None,
+    whole: Result | None = None,
 ) -> dict[str, Drawing]:
     """`whole` is the result of every rank, if `result` is one of its parts."""
     figures = {
@@ -81,7 +81,7 @@ def comparison_figures(
 
 
 def study_figures(
-    result: LindaResult, findings: Sequence[Findings], names: Names, data: Abundances | None
+    result: Result, findings: Sequence[Findings], names: Names, data: Abundances | None
 ) -> dict[str, Drawing]:
     figures = {}
     if len(findings) > 1:
@@ -107,7 +107,7 @@ def _sample_figures(
     kind: str,
     totals: pd.Series,
     quantity: depth.Quantity,
-    result: LindaResult,
+    result: Result,
     data: Abundances | None,
 ) -> dict[str, Drawing]:
     figures = {kind: depth.overall_plot(totals, quantity)}
@@ -119,9 +119,7 @@ def _sample_figures(
     return figures
 
 
-def _coarser_ranks(
-    whole: LindaResult, part: LindaResult, findings: Findings
-) -> list[tuple[Findings, Names]]:
+def _coarser_ranks(whole: Result, part: Result, findings: Findings) -> list[tuple[Findings, Names]]:
     """The same comparison in each part above `part`."""
     return [
         (each, name_features(above.tested_features, None))

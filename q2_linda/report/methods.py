@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from q2_linda import __version__
+from q2_linda.engine.checks.verdicts import methods_sentences
 from q2_linda.engine.data.filtering import tally
 from q2_linda.engine.data.source import OTHER_RANK
 from q2_linda.engine.design.coding import Variable
 from q2_linda.engine.errors import count_of, join_words, quote
-from q2_linda.engine.inference.calibrated.description import methods_sentence, procedure_version
-from q2_linda.engine.results.result import LindaResult
-from q2_linda.engine.verdicts import methods_sentences
+from q2_linda.engine.inference.calibrated.description import methods_sentence
+from q2_linda.engine.results.result import Result
 from q2_linda.report.findings import Thresholds
 
 CITATION = (
@@ -35,15 +35,11 @@ _ADJUSTMENTS = {
 }
 
 
-def is_contrast(result: LindaResult) -> bool:
-    return "q_value_overall" in result.coefficients
-
-
-def written_formula(result: LindaResult) -> str:
+def written_formula(result: Result) -> str:
     return f"~ {result.design.formula.strip().lstrip('~').strip()}"
 
 
-def methods_paragraph(result: LindaResult, thresholds: Thresholds) -> str:
+def methods_paragraph(result: Result, thresholds: Thresholds) -> str:
     sentences = [
         "Differential abundance was analysed with LinDA (Zhou et al. 2022), as implemented in "
         f"q2-linda {__version__}.",
@@ -62,9 +58,9 @@ def _percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
-def _reading(result: LindaResult) -> list[str]:
+def _reading(result: Result) -> list[str]:
     """Which rows of the table were taken for its features."""
-    parts = list(result.parts.values()) or [result]
+    parts = result.by_rank.values()
     codes = {caveat.code for part in parts for caveat in part.warnings}
     ranks = join_words(result.parts or result.coefficients.get("rank", [])[:1])
     sentences = []
@@ -78,7 +74,7 @@ def _reading(result: LindaResult) -> list[str]:
         if result.parts:
             which = f"the rows of each rank ({ranks}) were analysed separately"
         sentences.append(f"The table held several taxonomic ranks, and {which}.")
-    if "note-summed-by-rank" in codes:
+    if any(part.preparation.summed for part in parts):
         which = f"each taxonomic rank ({ranks})" if result.parts else f"taxonomic rank ({ranks})"
         sentences.append(
             f"Before filtering, features were summed by {which}; those with no name at a rank "
@@ -87,7 +83,7 @@ def _reading(result: LindaResult) -> list[str]:
     return sentences
 
 
-def _filtering(result: LindaResult) -> list[str]:
+def _filtering(result: Result) -> list[str]:
     options = result.options
     phrases = {
         "a depth below min_depth": f"a total below {options.min_depth:,.12g}",
@@ -120,13 +116,13 @@ def _filtering(result: LindaResult) -> list[str]:
     return sentences
 
 
-def _preparation(result: LindaResult) -> list[str]:
+def _preparation(result: Result) -> list[str]:
     options, preparation = result.options, result.preparation
     data = f"The data were treated as {preparation.data_type}"
     if preparation.estimated_reads and preparation.data_type == "counts":
         data += " after rounding their estimated reads"
     if options.winsor_quantile < 1:
-        abundances = "relative abundances" if result.scale.kind == "mode" else "abundances"
+        abundances = "relative abundances" if result.scale.removes_mode else "abundances"
         data += (
             f", and each feature's {abundances} were winsorized at their "
             f"{options.winsor_quantile:g} quantile."
@@ -136,16 +132,15 @@ def _preparation(result: LindaResult) -> list[str]:
     return [data, *_by_rank(result, _zeros)]
 
 
-def uses_clr(result: LindaResult) -> bool:
+def uses_clr(result: Result) -> bool:
     """Whether the response was the centred log ratio, and not log abundance less a size."""
-    recent = result.options.inference == "calibrated" and procedure_version(result.fit) > 1
-    return result.scale.kind == "mode" and not recent
+    return result.scale.removes_mode and result.fit.procedure < 2
 
 
-def _by_rank(result: LindaResult, describe: Callable[[LindaResult], list[str]]) -> list[str]:
+def _by_rank(result: Result, describe: Callable[[Result], list[str]]) -> list[str]:
     """Each sentence once, the finest rank's first, with its ranks unless it holds at all."""
     ranks: dict[str, list[str]] = {}
-    for rank, part in reversed(list(result.parts.items()) or [("", result)]):
+    for rank, part in reversed(list(result.by_rank.items())):
         for sentence in describe(part):
             ranks.setdefault(sentence, []).insert(0, rank)
     sentences, previous = [], None
@@ -159,12 +154,11 @@ def _by_rank(result: LindaResult, describe: Callable[[LindaResult], list[str]]) 
     return sentences
 
 
-def _zeros(result: LindaResult) -> list[str]:
+def _zeros(result: Result) -> list[str]:
     options, preparation = result.options, result.preparation
     if preparation.zero_handling == "half-minimum" and not uses_clr(result):
         return []  # calibrated inference places them, and its own sentence says how
-    measured = result.scale.kind in ("load", "reference")
-    size = "reads per unit of abundance" if measured else "sequencing depth"
+    size = result.scale.sensitivity
     zeros = {
         "none": "There were no zeros to replace",
         "half-minimum": "Zeros were replaced by half of the feature's smallest positive value",
@@ -181,7 +175,7 @@ def _zeros(result: LindaResult) -> list[str]:
     return [f"{zeros}."]
 
 
-def _model(result: LindaResult) -> list[str]:
+def _model(result: Result) -> list[str]:
     design = result.design
     formula = written_formula(result)
     how = f"a linear model ({formula}) by least squares"
@@ -190,10 +184,10 @@ def _model(result: LindaResult) -> list[str]:
             f"a linear mixed model ({formula}) by restricted maximum likelihood, with "
             "Satterthwaite's degrees of freedom"
         )
-    centred = all(map(uses_clr, result.parts.values() or [result]))
+    centred = all(map(uses_clr, result.by_rank.values()))
     response = "centred log-ratio (CLR)" if centred else "log2"
     sentences = [f"Each feature's {response} abundances were fitted with {how}."]
-    if result.options.focus and not is_contrast(result):
+    if result.options.focus and not result.is_contrast:
         tested = {comparison.name for comparison in result.comparisons}
         terms = {c.term: c.name in tested for c in design.coefficients[1:]}
         if others := [term for term, kept in terms.items() if not kept]:
@@ -202,11 +196,11 @@ def _model(result: LindaResult) -> list[str]:
                 f"Only the effects of {chosen} were tested, adjusted for {join_words(others)}."
             )
     factors = [v for v in design.variables if v.levels]
-    if factors and not is_contrast(result):
+    if factors and not result.is_contrast:
         opening = "The reference level was" if len(factors) == 1 else "Reference levels were"
         sentences.append(f"{opening} {join_words(map(_reference, factors))}.")
     sentences += _numbers(result)
-    if is_contrast(result):
+    if result.is_contrast:
         compared = join_words((c.name for c in result.comparisons), 6)
         sentences.append(f"Linear contrasts of the fitted coefficients were tested ({compared}).")
         if any(caveat.code == "averaged-over" for caveat in result.warnings):
@@ -214,7 +208,7 @@ def _model(result: LindaResult) -> list[str]:
     return sentences
 
 
-def _numbers(result: LindaResult) -> list[str]:
+def _numbers(result: Result) -> list[str]:
     numbers = [variable for variable in result.design.variables if not variable.levels]
     sentences = []
     if any(caveat.code == "note-dates-as-days" for caveat in result.warnings):
@@ -239,12 +233,12 @@ def _reference(factor: Variable) -> str:
     return f"{quote(factor.levels[0])} for {factor.name}"
 
 
-def _correction(result: LindaResult) -> list[str]:
+def _correction(result: Result) -> list[str]:
     """How one rank's effects got their zero point, and their tests."""
-    if result.scale.kind != "mode":
+    if not result.scale.removes_mode:
         tests = "Estimates were tested with two-sided t tests."
         if result.options.inference == "calibrated":
-            tests = methods_sentence(result.fit, known_scale=True)
+            tests = methods_sentence(result.fit)
         return [tests, *result.scale.methods]
     if result.options.inference == "calibrated":
         notes = [c.message for c in result.warnings if c.code in _CALIBRATED_NOTES]
@@ -254,7 +248,7 @@ def _correction(result: LindaResult) -> list[str]:
             *notes,
             *([] if thinned else ["No sample was thinned."]),
         ]
-    unit = "contrast" if is_contrast(result) else "coefficient"
+    unit = "contrast" if result.is_contrast else "coefficient"
     return [
         f"Compositional bias was removed by subtracting from each {unit} the mode of its "
         "estimates across features, and the corrected estimates were tested with two-sided "
@@ -262,7 +256,7 @@ def _correction(result: LindaResult) -> list[str]:
     ]
 
 
-def _inference(result: LindaResult) -> list[str]:
+def _inference(result: Result) -> list[str]:
     sentences = _by_rank(result, _correction)
     if len(result.global_tests):
         terms = join_words(result.global_tests["term"].unique())
@@ -270,14 +264,14 @@ def _inference(result: LindaResult) -> list[str]:
             f"Terms of several coefficients ({terms}) were also tested as a whole, with Wald F "
             "tests."
         )
-    relative = "in absolute abundance" if result.scale.kind == "load" else result.scale.short
+    relative = result.scale.fold_change
     return [*sentences, f"Effects are log2 fold changes {relative}, with 95% confidence intervals."]
 
 
-def _discoveries(result: LindaResult, thresholds: Thresholds) -> list[str]:
+def _discoveries(result: Result, thresholds: Thresholds) -> list[str]:
     adjustment = "P-values were not adjusted for multiple testing."
     if procedure := _ADJUSTMENTS.get(thresholds.p_adjust_method):
-        unit = "contrast" if is_contrast(result) else "coefficient"
+        unit = "contrast" if result.is_contrast else "coefficient"
         unit += " and term" if len(result.global_tests) else ""
         unit += " at each rank" if result.parts else ""
         adjustment = (

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from q2_linda.engine.checks.verdicts import DOUBTS, split_doubts
 from q2_linda.engine.errors import LindaError
-from q2_linda.engine.results.result import LindaResult
-from q2_linda.engine.verdicts import DOUBTS, split_doubts
+from q2_linda.engine.results.result import Result
 from q2_linda.report.figures.style import significant_digits
 from q2_linda.report.findings import Findings, Thresholds, collect_findings
 from q2_linda.report.methods import written_formula
@@ -20,7 +20,7 @@ _CELL = "text-align: left; padding: 0.2em 0.6em"
 _OPENING = '<div class="tex2jax_ignore mathjax_ignore">'
 
 
-def result_html(result: LindaResult) -> str:
+def result_html(result: Result) -> str:
     thresholds = Thresholds.checked(result.options, None, 0.0)
     parts = result.parts or {"": result}
     try:
@@ -69,7 +69,7 @@ def _summary(found: dict[str, list[Findings]], thresholds: Thresholds) -> str:
     return _table(title, rows)
 
 
-def _strongest(result: LindaResult, comparisons: Sequence[Findings], rank: str) -> str:
+def _strongest(result: Result, comparisons: Sequence[Findings], rank: str) -> str:
     candidates = [
         (findings, i)
         for findings in comparisons

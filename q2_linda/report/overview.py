@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from q2_linda.engine.errors import count_of, join_words
-from q2_linda.engine.inference.calibrated.description import procedure_version
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
 
 _MOST_IDS = 30
 
@@ -20,15 +19,14 @@ class Exclusion(NamedTuple):
     ids: str
 
 
-def exclusions(result: LindaResult) -> list[Exclusion]:
+def exclusions(result: Result) -> list[Exclusion]:
     return [*_exclusions(result.samples, "sample"), *_exclusions(result.features, "feature")]
 
 
-def settings(result: LindaResult) -> dict[str, str]:
+def settings(result: Result) -> dict[str, str]:
     shown = {name: _setting(value) for name, value in dataclasses.asdict(result.options).items()}
     if result.options.inference == "calibrated":
-        fit = next(iter(result.parts.values()), result).fit
-        shown["inference"] += f" (procedure {procedure_version(fit)})"
+        shown["inference"] += f" (procedure {result.fit.procedure})"
     return shown
 
 

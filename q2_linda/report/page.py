@@ -11,17 +11,17 @@ import jinja2
 import pandas as pd
 
 from q2_linda import __version__
-from q2_linda.engine.errors import LindaError
+from q2_linda.engine.checks.verdicts import DOUBTS
 from q2_linda.engine.progress import step
 from q2_linda.engine.results.abundances import study_abundances
-from q2_linda.engine.results.result import LindaResult
-from q2_linda.engine.verdicts import DOUBTS
+from q2_linda.engine.results.result import Result
 from q2_linda.report import downloads, gallery, methods, overview, payload, sample_data
 from q2_linda.report.alerts import alerts
 from q2_linda.report.drawing.pdf import PdfWriter
 from q2_linda.report.figures.abundances import top_features
 from q2_linda.report.findings import Thresholds
 from q2_linda.report.parts import Part, collect_parts, opening_part
+from q2_linda.result import plain
 
 _ASSETS = Path(__file__).parent / "assets"
 # The other scripts use the first two as they load, and the last one starts the page.
@@ -31,7 +31,7 @@ _SCRIPT_ORDER = {"data.js": -2, "text.js": -1, "page.js": 1}
 @step("writing the report")
 def write_report(
     output_dir: str | os.PathLike[str],
-    result: LindaResult,
+    result: Result,
     *,
     taxonomy: pd.Series | pd.DataFrame | None = None,
     table: Any = None,
@@ -60,11 +60,7 @@ def write_report(
     LindaError
         Before anything is written, if an argument does not suit the result.
     """
-    if not isinstance(result, LindaResult):
-        raise LindaError(
-            f"result must be what linda() returned, not {type(result).__name__}. For a QIIME 2 "
-            "artifact, give artifact.view(LindaResult)."
-        )
+    result = plain(result)
     thresholds = Thresholds.checked(result.options, alpha, log2fc_threshold)
     parts = collect_parts(result, thresholds, taxonomy, table, metadata)
 
@@ -97,7 +93,7 @@ def write_report(
         doubts=DOUBTS,
         with_samples=with_samples,
         most_cells=sample_data.MOST_CELLS,
-        is_contrast=methods.is_contrast(result),
+        is_contrast=result.is_contrast,
         most_depth_plots=gallery.MOST_DEPTH_PLOTS,
         missing_characters="".join(sorted(pdf.missing)),
         exclusions=overview.exclusions,
@@ -111,7 +107,7 @@ def write_report(
     _write_text(folder / "index.html", page)
 
 
-def _write_tests(folder: Path, part: Part, whole: LindaResult, pdf: PdfWriter) -> None:
+def _write_tests(folder: Path, part: Part, whole: Result, pdf: PdfWriter) -> None:
     """The numbers and the figures of each comparison, of each global test, and of the study."""
     result, names, data = part.result, part.names, None
     drawn = gallery.drawn_comparisons(result, part.findings)

@@ -13,7 +13,7 @@ from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.errors import LindaError
 from q2_linda.engine.results.abundances import corrected_log_ratios
 from q2_linda.engine.results.restore import restore_study
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
 from q2_linda.engine.study.prepare import MANY_COEFFICIENTS, Study
 from q2_linda.report.findings import (
     Findings,
@@ -30,7 +30,7 @@ class Part:
     rank: str
     #: What the names of its files start with.
     prefix: str
-    result: LindaResult
+    result: Result
     findings: list[Findings]
     tests: list[GlobalTest]
     names: Names
@@ -62,7 +62,7 @@ class Part:
 
 
 def collect_parts(
-    result: LindaResult,
+    result: Result,
     thresholds: Thresholds,
     taxonomy: Any,
     table: Any,

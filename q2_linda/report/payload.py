@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from q2_linda.engine.design.comparisons import group_names
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
 from q2_linda.report.drawing.marks import Targets
 from q2_linda.report.findings import Findings, GlobalTest
 from q2_linda.report.taxonomy import Names
@@ -78,7 +78,7 @@ def column_data(values: pd.Series) -> dict[str, Any]:
     return packed(numbers, "f8")
 
 
-def feature_data(result: LindaResult, names: Names) -> dict[str, Any]:
+def feature_data(result: Result, names: Names) -> dict[str, Any]:
     return {
         "id": names.ids,
         "name": coded(["" if name == i else name for name, i in zip(names.names, names.ids)]),
@@ -89,14 +89,14 @@ def feature_data(result: LindaResult, names: Names) -> dict[str, Any]:
     }
 
 
-def feature_columns(result: LindaResult) -> pd.DataFrame:
+def feature_columns(result: Result) -> pd.DataFrame:
     """What the tables of results add to each row about its feature."""
     wanted = ("prevalence", "base_mean", "absent_in", "singular", "converged")
     present = [name for name in wanted if name in result.features]
     return result.features[present].reindex(result.tested_features)
 
 
-def comparison_data(result: LindaResult, findings: Findings) -> dict[str, Any]:
+def comparison_data(result: Result, findings: Findings) -> dict[str, Any]:
     comparison = findings.comparison
     by_name = {variable.name: variable for variable in result.design.variables}
     compared = [by_name[name] for name in comparison.variables]

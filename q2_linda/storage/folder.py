@@ -19,13 +19,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.errors import Caveat, LindaError
+from q2_linda.engine.caveats import Caveat
+from q2_linda.engine.errors import LindaError
 from q2_linda.engine.fitting.stored import Fit
 from q2_linda.engine.progress import step
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
+from q2_linda.result import LindaResult, handed_out, plain
 from q2_linda.storage import tsv
 from q2_linda.storage.arrays import read_array, write_array
 from q2_linda.storage.manifest import MANIFEST, check_files, damaged, write_json, write_manifest
+from q2_linda.storage.migration import migrated
 from q2_linda.storage.model import describe_model, restore_model
 
 MODEL = "model.json"
@@ -41,7 +44,7 @@ def save(result: LindaResult, folder: str | os.PathLike[str]) -> None:
     if any(folder.iterdir()):
         raise LindaError(f"The folder {folder} is not empty. Save to a new or empty one.")
     with step("saving the results"):
-        model = _write_result(result, folder, prefix="")
+        model = _write_result(plain(result), folder, prefix="")
         write_json(folder / MODEL, model)
         # The manifest comes last, so that an interrupted save is never taken for a whole one.
         write_manifest(folder, [MODEL, *_files(model)])
@@ -50,7 +53,7 @@ def save(result: LindaResult, folder: str | os.PathLike[str]) -> None:
 def load(folder: str | os.PathLike[str]) -> LindaResult:
     """Read a saved result. Raises `LindaError` if it is damaged, or of a newer format."""
     with _opened(folder) as saved:
-        return saved.result(saved.model)
+        return handed_out(saved.result(saved.model))
 
 
 def load_table(folder: str | os.PathLike[str], name: str) -> pd.DataFrame:
@@ -66,10 +69,10 @@ def load_table(folder: str | os.PathLike[str], name: str) -> pd.DataFrame:
 def load_warnings(folder: str | os.PathLike[str]) -> tuple[Caveat, ...]:
     """Read only the caveats."""
     with _opened(folder) as saved:
-        return tuple(Caveat(**caveat) for caveat in saved.model["warnings"])
+        return restore_model({"warnings": saved.model["warnings"]})["warnings"]
 
 
-def _write_result(result: LindaResult, folder: Path, prefix: str) -> dict[str, Any]:
+def _write_result(result: Result, folder: Path, prefix: str) -> dict[str, Any]:
     """Write the tables and arrays, under names that start with `prefix`, and give the model."""
     fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
     del fields["tested_features"]  # `features` has them
@@ -130,7 +133,7 @@ class _Saved:
         self._checked = check_files(folder, checksums=True)
         self.model = json.loads(self._path(MODEL).read_bytes())
 
-    def result(self, model: dict[str, Any]) -> LindaResult:
+    def result(self, model: dict[str, Any]) -> Result:
         described = dict(model)
         layout, parts = described.pop("layout"), described.pop("parts", {})
         fields = {
@@ -142,11 +145,9 @@ class _Saved:
             fields["parts"] = {name: self.result(part) for name, part in parts.items()}
         fit = {name: a if a.ndim else a.item() for name, a in self._arrays(layout["fit"]).items()}
         features = fields["features"]
-        result = LindaResult(
-            **fields,
-            fit=Fit(**fit, extras=self._arrays(layout["extras"])),
-            tested_features=features.index[features["tested"].to_numpy()],
-        )
+        fields["fit"] = Fit(**fit, extras=self._arrays(layout["extras"]))
+        fields["tested_features"] = features.index[features["tested"].to_numpy()]
+        result = Result(**migrated(fields))
         if not parts:
             _check_shapes(result)
         return result
@@ -178,7 +179,7 @@ def _opened(folder: str | os.PathLike[str]) -> Iterator[_Saved]:
         raise damaged(f"the files are not as {MODEL} describes them ({error!r})") from error
 
 
-def _check_shapes(result: LindaResult) -> None:
+def _check_shapes(result: Result) -> None:
     tested, comparisons = len(result.tested_features), len(result.comparisons)
     if result.fit.estimates.shape != (tested, len(result.design.coefficients)):
         raise damaged("the fit does not have a row for each tested feature")

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, TypeVar
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.design.coding import Coefficient, Design, Part, Variable
 from q2_linda.engine.design.comparisons import Comparison
-from q2_linda.engine.errors import Caveat
 from q2_linda.engine.options import Options
 from q2_linda.engine.study.zeros import Preparation
 

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from q2_linda.engine.errors import Caveat
+from q2_linda.engine.caveats import Caveat
 from q2_linda.report import gallery, write_report
 from tests.report import inputs
 from tests.report.browsing import cells, choose, listed, point_at, unfold, volcano_place

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from q2_linda import LindaError
-from q2_linda.engine.errors import Caveat
+from q2_linda.engine.caveats import Caveat
 from q2_linda.report import write_report
 from q2_linda.storage import load
 from tests.report import inputs

@@ -4,7 +4,7 @@ import io
 
 import pytest
 
-from q2_linda.engine.verdicts import DOUBTS
+from q2_linda.engine.checks.verdicts import DOUBTS
 from q2_linda.report import write_report
 from tests.report import inputs
 from tests.report.browsing import (

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.table import Table, sample_totals
-from q2_linda.engine.errors import Caveat, LindaError, listing
+from q2_linda.engine.errors import LindaError, listing
 from q2_linda.engine.options import Options
 
 # Values this small that add up to more than a percentage are neither counts nor shares.

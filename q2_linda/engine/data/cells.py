@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data import dates, spellings
-from q2_linda.engine.errors import Caveat, LindaError, count_of, listing, quote
+from q2_linda.engine.errors import LindaError, count_of, listing, quote
 from q2_linda.engine.labels import as_labels, as_number, canonical
 
 _NUMERIC_KINDS = ("integer", "floating", "mixed-integer-float", "decimal")

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.cells import Use, read_column
 from q2_linda.engine.data.dates import is_date
 from q2_linda.engine.data.matching import matching_rows
 from q2_linda.engine.data.spellings import may_be_missing, number_readings
 from q2_linda.engine.data.table import Table
-from q2_linda.engine.errors import Caveat, LindaError, listing, quote
+from q2_linda.engine.errors import LindaError, listing, quote
 from q2_linda.engine.formula.parser import Formula
 from q2_linda.engine.labels import as_label, as_labels, as_number, canonical
 from q2_linda.engine.options import Options

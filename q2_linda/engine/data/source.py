@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data import bookkeeping
 from q2_linda.engine.data.amounts import Amounts, judge_amounts
 from q2_linda.engine.data.lineages import dotted_parts, read_taxonomy
@@ -24,7 +25,7 @@ from q2_linda.engine.data.table import (
     with_data,
     without_zeros,
 )
-from q2_linda.engine.errors import Caveat, LindaError, count_of, join_words, listing, quote
+from q2_linda.engine.errors import LindaError, count_of, join_words, listing, quote
 from q2_linda.engine.options import Options
 
 OTHER_RANK = "being at another rank"
@@ -38,6 +39,7 @@ class Selection(NamedTuple):
     table: Table
     rank: str  # such as "genus"; empty if the features were neither picked nor summed by rank
     caveats: tuple[Caveat, ...]
+    summed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,15 +85,16 @@ class Source:
         """The features at a rank. Without one, those given, or a stacked table's species."""
         asked = None if rank is None else read_rank(rank)
         if self.levels is not None:
-            table, name, notes = self._pick(asked)
+            chosen = self._pick(asked)
         elif asked is not None:
-            table, name, notes = _sum(self.table, *self._classified, asked)
+            chosen = _sum(self.table, *self._classified, asked)
         else:
-            table, name, notes = self.table, "", ()
+            chosen = Selection(self.table, "", ())
+        table = chosen.table
         if self.amounts.rounded:
             values = without_zeros(with_data(table.values, np.rint(table.values.data)))
             table = replace(table, values=values)
-        return Selection(table, name, self.caveats + notes)
+        return chosen._replace(table=table, caveats=self.caveats + chosen.caveats)
 
     @property
     def _finest_level(self) -> int:
@@ -167,7 +170,7 @@ def _sum(
         f"The table's {count_of(len(groups), 'feature')} were summed into {len(ids):,} at the rank "
         f"{quote(name)}, before filtering. Those with no name there stay under their own parent."
     )
-    return Selection(summed, name, (Caveat("note-summed-by-rank", note),))
+    return Selection(summed, name, (Caveat("note-summed-by-rank", note),), summed=True)
 
 
 def read_source(

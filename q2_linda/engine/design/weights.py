@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.design.coding import Design, Variable
 from q2_linda.engine.design.comparisons import (
     Comparison,
@@ -18,7 +19,7 @@ from q2_linda.engine.design.comparisons import (
     setting,
     short_level,
 )
-from q2_linda.engine.errors import Caveat, LindaError, join_words, listing, quote, suggestion
+from q2_linda.engine.errors import LindaError, join_words, listing, quote, suggestion
 from q2_linda.engine.formula.functions import FACTOR_NAMES
 from q2_linda.engine.labels import (
     as_label,

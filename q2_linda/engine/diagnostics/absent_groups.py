@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.design.coding import Design
 from q2_linda.engine.design.comparisons import Comparison, group_names
-from q2_linda.engine.errors import Caveat, join_words, listing, quote
+from q2_linda.engine.errors import join_words, listing, quote
 from q2_linda.engine.study.prepare import Study
 
 _SEPARATOR = "; "

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.metadata import (
     holds_dates,
     is_numeric,
@@ -15,7 +16,7 @@ from q2_linda.engine.data.metadata import (
     text_among_numbers,
 )
 from q2_linda.engine.data.spellings import FEW_VALUES, may_be_missing
-from q2_linda.engine.errors import Caveat, join_words, listing, quote
+from q2_linda.engine.errors import join_words, listing, quote
 from q2_linda.engine.labels import as_label
 from q2_linda.engine.study.prepare import Study
 

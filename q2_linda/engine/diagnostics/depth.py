@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.diagnostics.advice import try_calibrated
-from q2_linda.engine.errors import Caveat, count_of, join_words, quote
+from q2_linda.engine.errors import count_of, join_words, quote
 from q2_linda.engine.study.prepare import Study
 
 _DEPTH_P = 0.01
@@ -38,12 +39,7 @@ def table_caveats(study: Study, depth_p: np.ndarray) -> Iterator[Caveat]:
         )
     depths = table.input_depths[table.samples.kept]
     if shallow := int((depths < _SHALLOW_DEPTH).sum()):
-        advice = "Their log ratios are noisy; min_depth leaves such samples out."
-        if study.scale == "reference":
-            advice = (
-                "That is without the references, beside which few reads mean a low abundance. "
-                "Leaving such samples out with min_depth can hide a real fall."
-            )
+        advice = study.scale.shallow_advice
         yield Caveat(
             "shallow-samples",
             f"The analysis includes {count_of(shallow, 'shallow sample')} of fewer than "

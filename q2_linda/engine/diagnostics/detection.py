@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.design.coding import Variable
-from q2_linda.engine.errors import Caveat, count_of, listing, quote
+from q2_linda.engine.errors import count_of, listing, quote
 from q2_linda.engine.inference.known_scale import detection
 from q2_linda.engine.study.prepare import Study
 

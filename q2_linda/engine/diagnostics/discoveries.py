@@ -7,24 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.design.comparisons import Comparison
-from q2_linda.engine.errors import Caveat, count_of, join_words, quote
+from q2_linda.engine.errors import count_of, join_words, quote
 from q2_linda.engine.options import Options
-
-#: Caveats about one set of tests, which a later contrast does not inherit.
-COMPARISON_CODES = (
-    "many-discoveries",
-    "many-changes",
-    "features-lost",
-    "uncertain-zero-point",
-    "low-degrees-of-freedom",
-    "unstable-joint-test",
-    "modes-disagree",
-    "direction-from-zeros",
-    "near-detection-limit",
-    "averaged-over",
-    "trend-order",
-)
 
 
 def discovery_caveats(

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.filtering import EMPTIED_FEATURE, tally
 from q2_linda.engine.diagnostics.advice import try_calibrated
-from q2_linda.engine.errors import Caveat, count_of
+from q2_linda.engine.errors import count_of
 from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.study.prepare import Study
 

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.design.comparisons import at_baseline
 from q2_linda.engine.diagnostics.advice import try_calibrated
-from q2_linda.engine.errors import Caveat, count_of, quote
+from q2_linda.engine.errors import count_of, quote
 from q2_linda.engine.study.prepare import Study
 
 _SMALL_GROUP = 5

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 
-from q2_linda.engine.errors import Caveat, join_words, quote
+from q2_linda.engine.caveats import Caveat
+from q2_linda.engine.errors import join_words, quote
 from q2_linda.engine.study.prepare import MANY_COEFFICIENTS, Study
 
 

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.design.comparisons import Comparison
-from q2_linda.engine.errors import Caveat, join_words, quote
+from q2_linda.engine.errors import join_words, quote
 from q2_linda.engine.fitting.stored import Fit
 from q2_linda.engine.inference.tester import Tester
 

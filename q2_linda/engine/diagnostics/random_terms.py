@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from q2_linda.engine.errors import Caveat, quote
+from q2_linda.engine.caveats import Caveat
+from q2_linda.engine.errors import quote
 from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.study.prepare import Study
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.filtering import tally
 from q2_linda.engine.data.metadata import (
     column_labels,
 )
-from q2_linda.engine.errors import Caveat, join_words, listing, quote
+from q2_linda.engine.errors import join_words, listing, quote
 from q2_linda.engine.labels import natural_order
 from q2_linda.engine.study.prepare import Study
 

@@ -7,21 +7,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from q2_linda.engine.caveats import Caveat, Trait
 from q2_linda.engine.data.table import Table
-from q2_linda.engine.errors import Caveat, count_of, join_words, listing, quote
+from q2_linda.engine.errors import count_of, join_words, listing, quote
+from q2_linda.engine.scales.scale import Scale
 from q2_linda.engine.study.prepare import Study
-from q2_linda.engine.study.zeros import Preparation, coefficient_p_values
+from q2_linda.engine.study.zeros import coefficient_p_values
 
-#: Doubts about the mode, which say nothing of a result that removes none.
-MODE_CODES = (
-    "few-features",
-    "many-discoveries",
-    "many-changes",
-    "features-lost",
-    "uncertain-zero-point",
-    "modes-disagree",
-    "unstable-joint-test",
-)
 _LOG_IN_NAME = re.compile(r"(?<![a-z])(log|ln|lg)(?![a-z])|^log(?=[A-Z])", re.IGNORECASE)
 # Logged loads lie in this range, in any base and unit, and real ones seldom vary so little.
 _LOGGED_RANGE, _LOGGED_RATIO = (2, 50), 4
@@ -31,12 +23,16 @@ _P = 0.01
 _LEAST_DISAGREEMENT = 0.25
 
 
-def relevant(caveats: Iterable[Caveat], preparation: Preparation) -> list[Caveat]:
-    if preparation.scale == "mode":
-        return list(caveats)
-    even = preparation.zero_handling in ("evened", "none")
-    needless = (*MODE_CODES, "depth-confounded") if even else MODE_CODES
-    return [caveat for caveat in caveats if caveat.code not in needless]
+def relevant(caveats: Iterable[Caveat], scale: Scale, zero_rule: str) -> tuple[Caveat, ...]:
+    """Without doubts about a mode that was not removed, or a depth that was evened out."""
+    if scale.removes_mode:
+        return tuple(caveats)
+    even = zero_rule in ("evened", "none")
+    return tuple(
+        caveat
+        for caveat in caveats
+        if not caveat.has(Trait.OF_MODE) and not (even and caveat.code == "depth-confounded")
+    )
 
 
 def scale_caveats(study: Study, zero_rule: str) -> Iterator[Caveat]:

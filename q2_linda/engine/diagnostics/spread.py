@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.diagnostics.advice import try_calibrated
-from q2_linda.engine.errors import Caveat, join_words, quote
+from q2_linda.engine.errors import join_words, quote
 from q2_linda.engine.inference.calibrated.spread import (
     log_spreads,
     sample_variances,

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.design.comparisons import Comparison
-from q2_linda.engine.errors import Caveat, join_words, quote
+from q2_linda.engine.errors import join_words, quote
 from q2_linda.engine.inference.calibrated.significance import CalibratedTester
 from q2_linda.engine.inference.tester import Tester
 

@@ -29,6 +29,11 @@ class Fit:
         Samples minus coefficients.
     extras
         Further named arrays, which calibrated inference needs.
+    procedure
+        The version of calibrated inference that made the fit; 0 for the published method.
+    size_error : (p, p)
+        On a known scale, the covariance of the error that the samples' sizes put into every
+        feature's estimates: zeros, if they were measured. None where a mode is to be removed.
     """
 
     estimates: np.ndarray
@@ -37,6 +42,8 @@ class Fit:
     df_terms: np.ndarray
     residual_df: float
     extras: Mapping[str, np.ndarray] = field(default_factory=dict)
+    procedure: int = 0
+    size_error: np.ndarray | None = None
 
     def variance(self, weights: np.ndarray) -> np.ndarray:
         """The (m, k) variances of k contrasts, given as (k, p) or (m, k, p) weights."""

@@ -22,8 +22,6 @@ from q2_linda.engine.inference.calibrated.thinning import thinned_logs
 from q2_linda.engine.inference.published.significance import PublishedTester
 from q2_linda.engine.study.prepare import Study
 
-#: The entry of `Fit.extras` that marks a fit made here: `Study.size_covariance`, empty for None.
-SIZE_ERROR = "size_error"
 # This many samples may be less sensitive than the common limit. With none, one odd corner of the
 # design would decide how much every other sample loses; with more, a small group would be missed.
 _LESS_SENSITIVE = 2
@@ -169,18 +167,14 @@ def _detection_limits(study: Study) -> tuple[np.ndarray, bool]:
 
 def fit_abundances(study: Study, zero_rule: str) -> Fitted:
     fitted = study.model.fit(log_abundances(study, zero_rule), study.options.threads)
-    return replace(fitted, fit=replace(fitted.fit, extras={SIZE_ERROR: size_error(study)}))
-
-
-def size_error(study: Study) -> np.ndarray:
-    return np.zeros(0) if study.size_covariance is None else study.size_covariance
+    return replace(fitted, fit=replace(fitted.fit, size_error=study.size_error))
 
 
 class KnownScaleTester(PublishedTester):
     """Plain t and F tests. The error of estimated sizes is added to every feature's own."""
 
     def __init__(self, fit: Fit) -> None:
-        if (error := fit.extras[SIZE_ERROR]).size:
+        if (error := fit.size_error) is not None and error.any():
             fit = replace(fit, covariance=fit.covariance + error / fit.scale[:, None, None])
         super().__init__(fit)
 

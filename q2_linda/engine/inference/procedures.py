@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Callable, NamedTuple
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.clr import ClrTable, clr_transform
-from q2_linda.engine.errors import Caveat
 from q2_linda.engine.fitting.stored import Fit, Fitted
 from q2_linda.engine.inference import known_scale
 from q2_linda.engine.inference.calibrated import first_release, fitting
-from q2_linda.engine.inference.calibrated.description import procedure_version
 from q2_linda.engine.inference.calibrated.significance import CalibratedTester
 from q2_linda.engine.inference.published.significance import PublishedTester
 from q2_linda.engine.inference.tester import Tester
@@ -41,8 +40,7 @@ def _fit_published(study: Study, zero_rule: str) -> tuple[Fitted, list[Caveat]]:
 
 
 def _published_tester(fit: Fit) -> Tester:
-    known = known_scale.SIZE_ERROR in fit.extras
-    return known_scale.KnownScaleTester(fit) if known else PublishedTester(fit)
+    return PublishedTester(fit) if fit.size_error is None else known_scale.KnownScaleTester(fit)
 
 
 PUBLISHED = Procedure(_published_ratios, _fit_published, _published_tester)
@@ -52,8 +50,15 @@ FIRST_CALIBRATED = Procedure(
 )
 
 
-def procedure(name: str, fit: Fit | None = None) -> Procedure:
-    """The procedure that made `fit`, or else the one that makes new fits."""
-    if name == "published":
-        return PUBLISHED
-    return FIRST_CALIBRATED if fit is not None and procedure_version(fit) == 1 else CALIBRATED
+def procedure(inference: str) -> Procedure:
+    """The procedure that makes new fits."""
+    return PUBLISHED if inference == "published" else CALIBRATED
+
+
+def procedure_of(fit: Fit) -> Procedure:
+    """The procedure that made a fit, which may have been saved by an earlier release."""
+    return (PUBLISHED, FIRST_CALIBRATED, CALIBRATED)[fit.procedure]
+
+
+def make_tester(fit: Fit) -> Tester:
+    return procedure_of(fit).tester(fit)

@@ -10,11 +10,10 @@ from q2_linda.engine.data.filtering import Sizes
 from q2_linda.engine.errors import LindaError
 from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.inference.published.sizes import implied_sizes
-from q2_linda.engine.options import ALL_RANKS
-from q2_linda.engine.study.prepare import Carried, Inputs, Study
+from q2_linda.engine.scales.mode import FEATURES
+from q2_linda.engine.scales.sizes import CarriedSizes
+from q2_linda.engine.study.prepare import Inputs, Study
 
-#: The unit of a scale that was carried from the features as given.
-FEATURES = "feature"
 # With no more taxa than this, a mode is imprecise.
 _FEW_TAXA = 50
 
@@ -30,19 +29,16 @@ def named_ranks(inputs: Inputs) -> list[str]:
 
 
 def sizing_study(inputs: Inputs, unit: str) -> Study:
-    """The study of a rank, or of `FEATURES`. Only a fit whose options name a rank gives sizes."""
-    if unit != FEATURES:
-        return inputs.study(unit)
-    study = inputs.study(None)
-    return replace(study, options=replace(study.options, rank=ALL_RANKS))
+    """The study of a rank, or of `FEATURES`, for coarser ranks to take their scale from."""
+    return replace(inputs.study(None if unit == FEATURES else unit), gives_sizes=True)
 
 
 def finest_study(inputs: Inputs, rank: str) -> Study:
     """The study at the finest rank, unless that has few taxa and the features given are more."""
     if not inputs.source.is_finer_than(rank):
-        return inputs.study(rank)
+        return sizing_study(inputs, rank)
     try:
-        taxa = inputs.study(rank)
+        taxa = sizing_study(inputs, rank)
     except LindaError:
         return sizing_study(inputs, FEATURES)
     if len(taxa.filtered.features.kept) > _FEW_TAXA:
@@ -54,7 +50,7 @@ def finest_study(inputs: Inputs, rank: str) -> Study:
     return max(taxa, features, key=lambda study: len(study.filtered.features.kept))
 
 
-def carry(study: Study, fitted: Fitted, zero_rule: str) -> Carried:
+def carry(study: Study, fitted: Fitted, zero_rule: str) -> CarriedSizes:
     """The sizes that a fit implies, in the units of the input table."""
     log_sizes, covariance = fitted.log_sizes, fitted.size_covariance
     if log_sizes is None:
@@ -66,4 +62,6 @@ def carry(study: Study, fitted: Fitted, zero_rule: str) -> Carried:
         log_sizes = log_sizes + np.log2(study.filtered.input_depths[samples.kept])
     every = np.full(len(samples.ids), np.nan)
     every[samples.kept] = log_sizes
-    return Carried(Sizes(every, samples.reasons, ""), covariance, study.rank or FEATURES, zero_rule)
+    return CarriedSizes(
+        Sizes(every, samples.reasons, ""), covariance, study.rank or FEATURES, zero_rule
+    )

@@ -11,9 +11,9 @@ import pandas as pd
 
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.errors import LindaError, listing
-from q2_linda.engine.inference.procedures import procedure
+from q2_linda.engine.inference.procedures import procedure_of
 from q2_linda.engine.results.restore import restore_study
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
 from q2_linda.engine.study.prepare import Study
 
 
@@ -29,32 +29,33 @@ class Abundances(NamedTuple):
     covariates: pd.DataFrame
 
 
-def corrected_log_ratios(result: LindaResult, study: Study) -> ClrTable:
+def corrected_log_ratios(result: Result, study: Study) -> ClrTable:
     """The response less its fitted bias, for every row and column of `study.filtered.values`."""
     model = study.model
-    method = procedure(result.options.inference, result.fit)
+    method = procedure_of(result.fit)
     ratios = method.log_ratios(study, result.preparation.zero_handling)
-    if study.log_sizes is not None:
+    if not study.scale.removes_mode:
         return ratios
-    shift = model.matrix[:, 1:] @ result.tester.biases(np.eye(model.matrix.shape[1])[1:])
+    biases = method.tester(result.fit).biases(np.eye(model.matrix.shape[1])[1:])
+    shift = model.matrix[:, 1:] @ biases
     return replace(ratios, sample_offset=ratios.sample_offset - shift)
 
 
 def corrected_table(
-    result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: Any
+    result: Result, table: Any, metadata: pd.DataFrame, taxonomy: Any
 ) -> pd.DataFrame:
     """Every tested feature of every rank, with the samples in the order of the result."""
     used = result.samples.index[result.samples["used"]]
     frames = [
         corrected_abundances(part, table, metadata, part.tested_features, taxonomy).corrected
-        for part in list(result.parts.values()) or [result]
+        for part in result.by_rank.values()
     ]
     frames = [frame.reindex(used[used.isin(frame.index)]) for frame in frames]
     return frames[0] if len(frames) == 1 else pd.concat(frames, axis=1, join="inner")
 
 
 def corrected_abundances(
-    result: LindaResult,
+    result: Result,
     table: Any,
     metadata: pd.DataFrame,
     feature_ids: Sequence[str],

@@ -10,13 +10,11 @@ import pandas as pd
 
 from q2_linda.engine.design.coding import Design
 from q2_linda.engine.design.comparisons import Comparison
-from q2_linda.engine.diagnostics.absent_groups import absent_groups
-from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.tester import JointTests, Tester
 from q2_linda.engine.options import Options
 from q2_linda.engine.progress import step
-from q2_linda.engine.results.scale import Scale
+from q2_linda.engine.scales.scale import Scale
 from q2_linda.engine.study.prepare import Study
 
 CARRIED_SIZE = "log2_size"
@@ -96,28 +94,3 @@ def sample_table(study: Study) -> pd.DataFrame:
     if study.carried is not None:
         table[CARRIED_SIZE] = study.carried.sizes.log2
     return pd.DataFrame(table, index=samples.ids)
-
-
-def feature_table(study: Study, fitted: Fitted, fitted_rows: np.ndarray) -> pd.DataFrame:
-    """`fitted_rows` are the places, in the input, of the features that reached the fit."""
-    features = study.filtered.features
-    size = len(features.ids)
-    intercepts = fitted.fit.estimates[:, 0]
-    abundance = np.exp2(intercepts - intercepts.max())
-    base_mean = np.full(size, np.nan)
-    base_mean[features.kept] = 1e6 * abundance / abundance.sum()
-    absent_in = np.full(size, "", dtype=object)
-    absent_in[fitted_rows] = absent_groups(study)
-    table = {
-        "tested": features.reasons == "",
-        "reason": features.reasons,
-        "prevalence": study.filtered.prevalence,
-        "base_mean": base_mean,
-        "absent_in": absent_in,
-    }
-    place = np.full(size, -1)
-    place[fitted_rows] = np.arange(len(fitted_rows))
-    for name, values in fitted.diagnostics.items():
-        column = pd.array(values, dtype="boolean") if values.dtype == bool else values
-        table[name] = pd.api.extensions.take(column, place, allow_fill=True)
-    return with_rank(pd.DataFrame(table, index=features.ids), study.options)

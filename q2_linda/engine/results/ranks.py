@@ -4,23 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Callable
 
 import pandas as pd
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.source import OTHER_RANK
-from q2_linda.engine.errors import Caveat, join_words
-from q2_linda.engine.fitting.stored import Fit
+from q2_linda.engine.errors import join_words
 from q2_linda.engine.options import ALL_RANKS
-
-if TYPE_CHECKING:
-    from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
 
 # Each part says how its own rank was read, which the whole need not repeat.
 _OF_ONE_RANK = ("note-summed-by-rank", "note-stacked-table")
+# The arrays of a fit that have a row for each feature. Only the parts keep those rows.
+_BY_FEATURE = ("estimates", "scale", "covariance", "df_terms")
 
 
-def combine(parts: Mapping[str, LindaResult]) -> LindaResult:
+def at_each_rank(result: Result, change: Callable[[Result], Result]) -> Result:
+    if not result.parts:
+        return change(result)
+    return combine({rank: change(part) for rank, part in result.parts.items()})
+
+
+def combine(parts: Mapping[str, Result]) -> Result:
     """Stack the tables of `parts`, coarsest first. What cannot be stacked is the finest's."""
     results = list(parts.values())
     finest, fit = results[-1], results[-1].fit
@@ -35,12 +41,9 @@ def combine(parts: Mapping[str, LindaResult]) -> LindaResult:
         coefficients=stack(part.coefficients for part in results),
         global_tests=stack(part.global_tests for part in results),
         features=features,
-        samples=finest.samples.copy(),
         warnings=merge_caveats({rank: part.warnings for rank, part in parts.items()}),
         options=replace(finest.options, rank=ALL_RANKS),
-        fit=Fit(
-            fit.estimates[:0], fit.scale[:0], fit.covariance[:0], fit.df_terms[:0], fit.residual_df
-        ),
+        fit=replace(fit, extras={}, **{name: getattr(fit, name)[:0] for name in _BY_FEATURE}),
         tested_features=features.index[features["tested"].to_numpy()],
         parts=dict(parts),
         presence=stack(presence) if presence else None,
@@ -62,6 +65,6 @@ def merge_caveats(by_rank: Mapping[str, Iterable[Caveat]]) -> tuple[Caveat, ...]
     return tuple(
         caveat
         if len(where) == len(by_rank)
-        else Caveat(caveat.code, f"At {join_words(where)} rank: {caveat.message}")
+        else replace(caveat, message=f"At {join_words(where)} rank: {caveat.message}")
         for caveat, where in ranks.items()
     )

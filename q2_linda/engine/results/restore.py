@@ -14,9 +14,10 @@ from q2_linda.engine.data.source import Source
 from q2_linda.engine.errors import LindaError, join_words, listing, quote
 from q2_linda.engine.inference.procedures import procedure
 from q2_linda.engine.results.frames import CARRIED_SIZE
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
+from q2_linda.engine.scales.sizes import CarriedSizes
 from q2_linda.engine.study.digest import table_digest
-from q2_linda.engine.study.prepare import Carried, Study, read_inputs
+from q2_linda.engine.study.prepare import Study, read_inputs
 
 # So many features are fitted again. Each log ratio depends on the whole table.
 _REFITTED = 9
@@ -25,7 +26,7 @@ _EXACT, _ROUNDED = 1e-9, 1e-5
 
 
 def restore_study(
-    result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: Any = None
+    result: Result, table: Any, metadata: pd.DataFrame, taxonomy: Any = None
 ) -> Study:
     """The study behind a result of one rank, or behind one of the `parts` of a result.
 
@@ -36,13 +37,13 @@ def restore_study(
     if difference := _other_samples(result, study):
         raise _other_inputs(difference)
     if difference := _other_features(result, study):
-        if taxonomy is not None and _was_summed(result):
+        if taxonomy is not None and result.preparation.summed:
             raise _other_taxonomy(f"the samples' totals and the metadata agree, but {difference}")
         raise _other_inputs(difference)
     return study
 
 
-def _prepare_again(result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: Any) -> Study:
+def _prepare_again(result: Result, table: Any, metadata: pd.DataFrame, taxonomy: Any) -> Study:
     options = result.options
     inputs = read_inputs(table, metadata, result.design.formula, options, taxonomy)
     try:
@@ -52,13 +53,13 @@ def _prepare_again(result: LindaResult, table: Any, metadata: pd.DataFrame, taxo
         raise
 
 
-def _require_rank(result: LindaResult, source: Source) -> None:
+def _require_rank(result: Result, source: Source) -> None:
     """The cures for a fit, such as another rank, are none for a result that has its rank."""
     rank = result.options.rank
     try:
         source.at(rank)
     except LindaError:
-        if source.levels is not None or not _was_summed(result):
+        if source.levels is not None or not result.preparation.summed:
             raise _other_inputs(f"the table has no rows at the rank {quote(rank)}") from None
         if source.taxonomy is None:
             raise LindaError(
@@ -71,10 +72,6 @@ def _require_rank(result: LindaResult, source: Source) -> None:
         if missing := [name for name in source.table.feature_ids if name not in known]:
             fault = f"it lacks the table's {listing(missing, 3)}"
         raise _other_taxonomy(fault) from None
-
-
-def _was_summed(result: LindaResult) -> bool:
-    return any(caveat.code == "note-summed-by-rank" for caveat in result.warnings)
 
 
 def _other_inputs(difference: str) -> LindaError:
@@ -92,17 +89,17 @@ def _other_taxonomy(difference: str) -> LindaError:
     )
 
 
-def _carried(result: LindaResult, ids: pd.Index) -> Carried | None:
-    if result.preparation.scale != "carried":
+def _carried(result: Result, ids: pd.Index) -> CarriedSizes | None:
+    if not result.preparation.carried_from:
         return None
     sizes = result.samples[CARRIED_SIZE].reindex(ids).to_numpy(dtype=float)
     reasons = np.where(np.isnan(sizes), "not being used at the finest rank", "").astype(object)
     known = Sizes(sizes, reasons, "Give the table that these results were fitted to.")
     unit, rule = result.preparation.carried_from, result.preparation.zero_handling
-    return Carried(known, result.size_covariance, unit, rule)
+    return CarriedSizes(known, result.fit.size_error, unit, rule)
 
 
-def _other_samples(result: LindaResult, study: Study) -> str:
+def _other_samples(result: Result, study: Study) -> str:
     """The first way in which a study's samples are not the result's own, or ""."""
     samples = study.filtered.samples
     used, fitted = samples.ids[samples.kept], result.samples.index[result.samples["used"]]
@@ -128,7 +125,7 @@ def _other_samples(result: LindaResult, study: Study) -> str:
     return ""
 
 
-def _other_features(result: LindaResult, study: Study) -> str:
+def _other_features(result: Result, study: Study) -> str:
     """Totals cannot tell two tables of proportions apart, nor two that were rarefied alike."""
     features, tested = study.filtered.features, result.tested_features
     if len(lost := tested.difference(features.ids[features.kept])):
@@ -158,7 +155,7 @@ def _other_features(result: LindaResult, study: Study) -> str:
     return ""
 
 
-def _other_digest(result: LindaResult, study: Study) -> str:
+def _other_digest(result: Result, study: Study) -> str:
     samples = study.filtered.samples
     used = samples.ids[samples.kept]
     stored = pd.Series(result.table_digest, result.samples.index)[used]

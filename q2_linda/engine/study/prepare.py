@@ -10,56 +10,56 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.amounts import Amounts
-from q2_linda.engine.data.filtering import Filtered, Sizes, filter_table
+from q2_linda.engine.data.filtering import Filtered, filter_table
 from q2_linda.engine.data.metadata import Columns, column_names, column_uses, read_columns
 from q2_linda.engine.data.source import Source, read_source
 from q2_linda.engine.design.coding import Variable
 from q2_linda.engine.design.focus import in_focus
-from q2_linda.engine.errors import Caveat
 from q2_linda.engine.fitting.model import Model, build_model
 from q2_linda.engine.formula.parser import Formula, parse_formula
 from q2_linda.engine.options import Options
-from q2_linda.engine.study.scale import Measurement, measure
+from q2_linda.engine.scales.choice import choose_scale
+from q2_linda.engine.scales.scale import Scale
+from q2_linda.engine.scales.sizes import CarriedSizes, Measurement
 
 #: A term of more coefficients than this is most likely there only to be adjusted for.
 MANY_COEFFICIENTS = 10
 
 
-class Carried(NamedTuple):
-    """The scale that a coarser rank takes from the finest."""
-
-    sizes: Sizes
-    covariance: np.ndarray | None
-    unit: str  # the rank that it comes from, or "feature"
-    zero_rule: str  # that rank's
-
-
 @dataclass(frozen=True, eq=False)
 class Study:
     options: Options
+    metadata: pd.DataFrame  # as it was given
     columns: Columns  # the formula's columns, for every sample of the input table
     amounts: Amounts
     filtered: Filtered
     model: Model
     input_caveats: tuple[Caveat, ...]  # what was decided in reading the table and the metadata
     rank: str  # empty if the features were neither picked nor summed by rank
+    summed: bool  # they were summed
     reported: np.ndarray  # marks the coefficients that `focus` leaves to be tested
     #: On a known scale, what to subtract from the log2 of `filtered.values`, for each kept sample.
     #: No mode is removed then.
     log_sizes: np.ndarray | None = None
-    #: (p, p): the covariance of the error that `log_sizes` put into every feature's coefficients,
-    #: where they were estimated from a finer rank. None for measured sizes.
-    size_covariance: np.ndarray | None = None
     measurement: Measurement | None = None
-    carried: Carried | None = None
+    carried: CarriedSizes | None = None
+    #: Coarser ranks will take their scale from this study, so its fit must give the sizes.
+    gives_sizes: bool = False
 
     @property
-    def scale(self) -> str:
-        """What effects are relative to: "mode", "load", "reference" or "carried"."""
-        if self.measurement is not None:
-            return "load" if self.measurement.references is None else "reference"
-        return "mode" if self.carried is None else "carried"
+    def scale(self) -> Scale:
+        return choose_scale(self.options, "" if self.carried is None else self.carried.unit)
+
+    @property
+    def size_error(self) -> np.ndarray | None:
+        """`Fit.size_error`, for this study's fits."""
+        if self.log_sizes is None:
+            return None
+        if self.carried is None or self.carried.covariance is None:
+            return np.zeros((len(self.reported),) * 2)
+        return self.carried.covariance
 
     @property
     def reported_factors(self) -> list[Variable]:
@@ -99,10 +99,11 @@ class Inputs(NamedTuple):
 
     formula: Formula
     source: Source
+    metadata: pd.DataFrame
     columns: Columns
     measurement: Measurement | None
 
-    def study(self, rank: str | None, carried: Carried | None = None) -> Study:
+    def study(self, rank: str | None, carried: CarriedSizes | None = None) -> Study:
         selection, amounts = self.source.at(rank), self.source.amounts
         options = replace(self.source.options, rank=rank and selection.rank)
         known = self.measurement or carried
@@ -114,15 +115,16 @@ class Inputs(NamedTuple):
             log_sizes = sizes.of_kept(filtered.samples, filtered.input_depths, amounts.counts)
         return Study(
             options,
+            self.metadata,
             self.columns,
             amounts,
             filtered,
             model,
             input_caveats=selection.caveats,
             rank=selection.rank,
+            summed=selection.summed,
             reported=in_focus(model.design, options.focus),
             log_sizes=log_sizes,
-            size_covariance=None if carried is None else carried.covariance,
             measurement=self.measurement,
             carried=carried,
         )
@@ -135,8 +137,8 @@ def read_inputs(
     source = read_source(table, metadata, options, taxonomy)
     columns, notes = read_columns(metadata, column_uses(parsed, options), source.table, options)
     source = source.noting(notes)
-    source, measurement = measure(source, metadata, columns)
-    return Inputs(parsed, source, columns, measurement)
+    source, measurement = choose_scale(options).measure(source, metadata, columns)
+    return Inputs(parsed, source, metadata, columns, measurement)
 
 
 def prepare_study(

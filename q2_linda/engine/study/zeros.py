@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,21 @@ class Preparation:
     scale: str = "mode"  # or "load", "reference", or "carried" from a finer rank
     carried_from: str = ""  # that rank, or "feature"
     estimated_reads: bool = False  # the values were judged to be fractional reads
+    summed: bool = False  # the features were summed by rank
+
+
+class DepthTests(NamedTuple):
+    """P-values of the log depth against each coefficient but the intercept."""
+
+    filtered: np.ndarray  # of the depth that remains, which chooses the rule for zeros
+    sequenced: np.ndarray  # of the depth as it was given, which may earn a warning
+
+
+def depth_tests(study: Study) -> DepthTests:
+    if not study.has_depth:
+        return DepthTests(*np.ones((2, len(study.reported) - 1)))
+    depths = np.array([study.filtered.depths, study.filtered.kept_depths])
+    return DepthTests(*depth_p_values(study.model, depths))
 
 
 def depth_p_values(model: Model, depths: np.ndarray) -> np.ndarray:
@@ -56,7 +72,7 @@ def coefficient_p_values(model: Model, logs: np.ndarray) -> np.ndarray:
     return p_values
 
 
-def plan_preparation(study: Study, depth_p: np.ndarray, metadata_rows: int) -> Preparation:
+def plan_preparation(study: Study, depth_p: np.ndarray) -> Preparation:
     """`depth_p` tests the depth after filtering and winsorization against each coefficient."""
     data_type = "counts" if study.counts else "proportions"
     rule, reason = zero_rule(study, depth_p)
@@ -65,21 +81,19 @@ def plan_preparation(study: Study, depth_p: np.ndarray, metadata_rows: int) -> P
         study.amounts.reason,
         rule,
         reason,
-        metadata_rows - len(study.filtered.samples.ids),
+        len(study.metadata) - len(study.filtered.samples.ids),
         study.metadata_digest(),
-        study.scale,
+        study.scale.kind,
         "" if study.carried is None else study.carried.unit,
         study.options.data_type == "auto" and study.has_depth and not study.whole,
+        study.summed,
     )
 
 
 def zero_rule(study: Study, depth_p: np.ndarray) -> tuple[str, str]:
     options, values = study.options, study.filtered.values
     added = f"A pseudocount of {options.pseudocount:g} was added to every count"
-    # The published method treats zeros alike at every rank, so equal counts give equal effects.
-    known = study.log_sizes is not None and (
-        study.carried is None or options.inference == "calibrated"
-    )
+    known = study.scale.evens_detection(options.inference)
     evened = (
         "until the detection limit was the same across the design, so that a difference in load or "
         "depth cannot pass for an effect"

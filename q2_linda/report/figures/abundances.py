@@ -13,7 +13,7 @@ from q2_linda.engine.design.coding import Design, Variable
 from q2_linda.engine.design.comparisons import group_names, short_level
 from q2_linda.engine.errors import join_words
 from q2_linda.engine.results.abundances import Abundances
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
 from q2_linda.report.axes import variable_axis
 from q2_linda.report.drawing.fonts import fitted, wrapped
 from q2_linda.report.drawing.marks import INK, MUTED, Drawing, Targets, Text
@@ -27,29 +27,6 @@ from q2_linda.report.taxonomy import Names
 TOP_FEATURES = 6
 _COLUMNS = 3
 _MOST_ROWS = 24
-#: For each kind of scale, the axis, its short form, and what a dot is.
-_MEASURES = {
-    "mode": (
-        "Bias-corrected abundance (log₂)",
-        "Corrected abundance (log₂)",
-        "the log ratio that was fitted, less the estimated compositional bias",
-    ),
-    "carried": (
-        "Bias-corrected abundance (log₂)",
-        "Corrected abundance (log₂)",
-        "its log abundance, less the compositional bias estimated at a finer rank",
-    ),
-    "load": (
-        "Absolute abundance (log₂ of share × load)",
-        "Absolute abundance (log₂)",
-        "the log of its share times its measured load",
-    ),
-    "reference": (
-        "Abundance relative to the references (log₂)",
-        "Log₂ ratio to references",
-        "its log ratio to the reference features",
-    ),
-}
 
 
 class _Part(NamedTuple):
@@ -64,11 +41,9 @@ def top_features(findings: Findings) -> np.ndarray:
     return findings.ranked[:TOP_FEATURES]
 
 
-def abundance_plot(
-    findings: Findings, names: Names, result: LindaResult, data: Abundances
-) -> Drawing:
+def abundance_plot(findings: Findings, names: Names, result: Result, data: Abundances) -> Drawing:
     along, groups, pooled = arrange(findings, result.design, data.covariates)
-    axis, short_axis, dot = _MEASURES[result.scale.kind]
+    axis, short_axis, dot = result.scale.abundance
     shown = top_features(findings)
     caption = _caption(findings, dot, along, pooled)
     drawing = Drawing("Abundances of the top features", style.PAGE_WIDTH, caption=caption)

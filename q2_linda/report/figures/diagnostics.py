@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from q2_linda.engine.inference.published.mode import bandwidth
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
 from q2_linda.report.drawing.marks import INK, MUTED, Boxes, Dots, Drawing, Lines, rectangles
 from q2_linda.report.drawing.panel import Limits, Panel, padded
 from q2_linda.report.figures import style
@@ -30,7 +30,7 @@ def histogram(drawing: Drawing, heading: str, counts: np.ndarray, edges: np.ndar
     return panel
 
 
-def estimate_distribution(result: LindaResult, findings: Findings) -> Drawing:
+def estimate_distribution(result: Result, findings: Findings) -> Drawing:
     estimates, comparison = findings["log2fc_uncorrected"], findings.comparison
     mode: float | None = None
     if findings.corrected:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
 from q2_linda.report.drawing.fonts import fitted, text_width
 from q2_linda.report.drawing.marks import MUTED, Boxes, Drawing, Targets, Text, rectangles
 from q2_linda.report.drawing.panel import Panel
@@ -20,7 +20,7 @@ MOST_ROWS = 24
 _PITCH = 14.0
 
 
-def measurement(result: LindaResult) -> tuple[pd.Series, Quantity] | None:
+def measurement(result: Result) -> tuple[pd.Series, Quantity] | None:
     """What set the scale of each sample used, if it was measured."""
     samples = result.samples[result.samples["used"]]
     if result.scale.kind == "load":
@@ -37,7 +37,7 @@ def measurement(result: LindaResult) -> tuple[pd.Series, Quantity] | None:
     return None
 
 
-def mode_gap_plot(result: LindaResult, findings: Sequence[Findings]) -> Drawing:
+def mode_gap_plot(result: Result, findings: Sequence[Findings]) -> Drawing:
     """For each comparison, what every effect would have gained had the mode been removed."""
     names = [each.comparison.name for each in findings]
     gaps = np.array([result.mode_gaps[name] for name in names])

@@ -1,4 +1,4 @@
-"""Which calibrated procedure made a fit, and what a methods section should say about it."""
+"""What a methods section should say about a calibrated fit."""
 
 from __future__ import annotations
 
@@ -11,13 +11,8 @@ _EXTENSION = "which is an extension by q2-linda and not part of the published Li
 _NOISE = "allows for variances that differ along the model's terms, and corrects for skewness."
 
 
-def procedure_version(fit: Fit) -> int:
-    """1 for the calibrated fits of format 1, and 2 for those made now."""
-    return 2 if "variance_profiles" in fit.extras else 1
-
-
-def methods_sentence(fit: Fit, known_scale: bool = False) -> str:
-    version = procedure_version(fit)
+def methods_sentence(fit: Fit) -> str:
+    version = fit.procedure
     start = f"Inference was calibrated (procedure {version}), {_EXTENSION}"
     if version == 1:
         return (
@@ -27,7 +22,7 @@ def methods_sentence(fit: Fit, known_scale: bool = False) -> str:
             "thins deep samples in expectation where depth differs more than threefold along the "
             "model's terms."
         )
-    if known_scale:
+    if fit.size_error is not None:
         return f"{start} It {_NOISE}"
     return (
         f"{start} In place of the CLR, it models log abundances less each sample's size, with each "

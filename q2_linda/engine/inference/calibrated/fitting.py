@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from q2_linda.engine.blocks import row_squares
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.clr import ClrTable
-from q2_linda.engine.errors import Caveat
 from q2_linda.engine.fitting.least_squares import fit_least_squares
 from q2_linda.engine.fitting.stored import Fit, Fitted
 from q2_linda.engine.inference import known_scale
@@ -29,6 +29,9 @@ from q2_linda.engine.inference.calibrated.stored import Composition, as_extras
 if TYPE_CHECKING:
     from q2_linda.engine.fitting.model import Model
     from q2_linda.engine.study.prepare import Study
+
+#: `Fit.procedure` of the fits that are made now.
+PROCEDURE = 2
 
 
 def log_ratios(study: Study, zero_rule: str) -> ClrTable:
@@ -49,6 +52,7 @@ def fit(study: Study, zero_rule: str) -> tuple[Fitted, list[Caveat]]:
         fitted, caveats = _fit_shares(study)
     else:
         fitted, caveats = _fit_known(study, zero_rule), []
+    fitted = replace(fitted, fit=replace(fitted.fit, procedure=PROCEDURE))
     return fitted, [*caveats, *_design_notes(study.model)]
 
 
@@ -58,8 +62,7 @@ def _fit_known(study: Study, zero_rule: str) -> Fitted:
     fitted = model.fit(table, study.options.threads)
     variances = sample_variances(study.filtered.values, spread_basis(model), study.log_sizes)
     extras = noise_extras(model, table, fitted, variances, np.zeros(table.shape[0]))[0]
-    extras[known_scale.SIZE_ERROR] = known_scale.size_error(study)
-    return replace(fitted, fit=replace(fitted.fit, extras=extras))
+    return replace(fitted, fit=replace(fitted.fit, extras=extras, size_error=study.size_error))
 
 
 def _fit_shares(study: Study) -> tuple[Fitted, list[Caveat]]:
@@ -104,7 +107,7 @@ def _fit_shares(study: Study) -> tuple[Fitted, list[Caveat]]:
         _restore_variance(fitted.fit, hidden[ok], model), estimates=estimates, extras=extras
     )
     fitted = replace(fitted, fit=whole)
-    return (_with_sizes(fitted, study, response) if study.options.rank else fitted), caveats
+    return (_with_sizes(fitted, study, response) if study.gives_sizes else fitted), caveats
 
 
 def _residual_squares(table: ClrTable, basis: np.ndarray) -> np.ndarray:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.table import sample_totals
-from q2_linda.engine.errors import Caveat
 from q2_linda.engine.inference.calibrated.logs import count_logs, share_logs
 from q2_linda.engine.inference.calibrated.reads import recover_reads, smallest_count
 from q2_linda.engine.inference.calibrated.response import Response

@@ -24,7 +24,6 @@ from q2_linda.engine.inference.calibrated.zero_point import (
     find_zero_point,
     ramp,
 )
-from q2_linda.engine.inference.known_scale import SIZE_ERROR
 from q2_linda.engine.inference.tester import ContrastTests, JointTests, once_per_row
 from q2_linda.engine.inference.wald import denominator_df
 
@@ -54,7 +53,7 @@ class CalibratedTester:
         self._skewness = Skewness.read(extras)
         self._spread = from_extras(extras, "variance_", Spread)
         self._log_spread = from_extras(extras, "spread_", Score)
-        known = SIZE_ERROR in extras
+        known = fit.size_error is not None
         self._parts = None if known else from_extras(extras, "", Composition)
         self._noises = once_per_row(self._noise)
         #: For each row of weights. All are zero on a known scale.
@@ -121,8 +120,8 @@ class CalibratedTester:
     def _zero_point(self, row: np.ndarray) -> ZeroPoint:
         fit, parts = self.fit, self._parts
         if parts is None:
-            error = fit.extras[SIZE_ERROR]
-            return ZeroPoint(0.0, float(row @ error @ row) if error.size else 0.0)
+            assert fit.size_error is not None
+            return ZeroPoint(0.0, float(row @ fit.size_error @ row))
         variances, (noise,) = fit.variance(row[None])[:, 0], self._noises(row[None])
         span, richness = float(self.spans(row[None])[0]), None
         if has_part(fit.extras, "richness_", Score):

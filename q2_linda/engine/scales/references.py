@@ -1,115 +1,78 @@
-"""Each sample's size from a measurement: its total load, or its reads of reference features.
-
-A size is the value in the table that one unit of abundance gives. `docs/scales.md` has the method.
-"""
+"""The scale of reference features: spike-ins, or features known not to change."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.data.cells import Use
 from q2_linda.engine.data.filtering import Sizes
 from q2_linda.engine.data.metadata import (
     Columns,
-    column_names,
-    is_numeric,
-    numeric_cure,
-    read_columns,
 )
 from q2_linda.engine.data.ranks import parse_lineage
 from q2_linda.engine.data.source import Source
 from q2_linda.engine.data.table import Table, sample_totals, sum_rows, with_data, without_zeros
-from q2_linda.engine.errors import LindaError, join_words, listing, quote, suggestion
-from q2_linda.engine.labels import as_number, canonical, find_label
+from q2_linda.engine.errors import LindaError, count_of, join_words, listing, quote, suggestion
+from q2_linda.engine.labels import canonical
 from q2_linda.engine.options import ALL_RANKS
+from q2_linda.engine.scales.scale import AbundanceWords, Scale
+from q2_linda.engine.scales.sizes import Measurement, assigned_totals, log2_or_nan
 
 REFERENCE = "being a reference feature"
 NO_REFERENCE_READS = "no reads of the reference features"
 _MOST_SUGGESTIONS = 3
 
 
-class Measurement(NamedTuple):
-    """Arrays with a value for every sample of the input table."""
+@dataclass(frozen=True)
+class References(Scale):
+    ids: tuple[str, ...]
 
-    sizes: Sizes
-    column: str  # of `LindaResult.samples`
-    values: np.ndarray  # the load, or the references' share of the table; NaN if unknown
-    totals: np.ndarray  # of the table as sequenced, with its references
-    references: Table | None = None
+    kind = "reference"
+    is_measured = True
+    sensitivity = "reads per unit of abundance"
+    shallow_advice = (
+        "That is without the references, beside which few reads mean a low abundance. Leaving "
+        "such samples out with min_depth can hide a real fall."
+    )
+    abundance = AbundanceWords(
+        "Abundance relative to the references (log₂)",
+        "Log₂ ratio to references",
+        "its log ratio to the reference features",
+    )
 
+    @property
+    def relative_to(self) -> str:
+        return f"relative to {self._named}"
 
-def measure(
-    source: Source, metadata: pd.DataFrame, columns: Columns
-) -> tuple[Source, Measurement | None]:
-    """The measurement that the options name, and the source without its reference features."""
-    if source.options.total_load is not None:
-        return _from_load(source, metadata, columns, source.options.total_load)
-    if source.options.reference_features:
+    @property
+    def short(self) -> str:
+        return f"relative to the reference{'s' if len(self.ids) > 1 else ''}"
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return (
+            f"Each feature was divided by {self._named}, which took no part in filtering, "
+            "winsorization or sequencing depth. Effects are relative to that, and no mode was "
+            "removed.",
+        )
+
+    @property
+    def _named(self) -> str:
+        if len(self.ids) == 1:
+            return f"the reference feature {listing(self.ids)}"
+        return f"the sum of {count_of(len(self.ids), 'reference feature')} ({listing(self.ids, 3)})"
+
+    def measure(
+        self, source: Source, metadata: pd.DataFrame, columns: Columns
+    ) -> tuple[Source, Measurement]:
         return _from_references(source)
-    return source, None
-
-
-def _totals(source: Source) -> np.ndarray:
-    """Each sample's assigned reads, counted once, so that every rank has the same shares."""
-    levels = source.levels
-    if levels is None:
-        return sample_totals(source.table.values)
-    return sample_totals(source.table.values[levels == levels[levels > 0].min()])
-
-
-def _log2(values: np.ndarray) -> np.ndarray:
-    return np.log2(np.where(values > 0, values, np.nan))
-
-
-def _from_load(
-    source: Source, metadata: pd.DataFrame, columns: Columns, typed: str
-) -> tuple[Source, Measurement]:
-    names = column_names(metadata)
-    name = find_label(typed, names) or find_label(typed.strip().strip("`"), names)
-    if name is None:
-        raise LindaError(
-            f"total_load is {quote(typed)}, which is not a column of the metadata. "
-            + suggestion(typed, names, "columns")
-        )
-    read, notes = read_columns(metadata, {name: Use.NUMBERS}, source.table, source.options)
-    load = _as_numbers(name, read[name])
-    totals = _totals(source)
-    # A blank or a control that is left out anyway may well have a load of 0.
-    wanted = (totals > 0) & (totals >= source.options.min_depth)
-    for column in columns.values():
-        wanted &= ~pd.isna(column)
-    if (impossible := wanted & ((load <= 0) | np.isinf(load))).any():
-        raise LindaError(
-            f"total_load must be a finite number above 0, but {quote(name)} is "
-            f"{load[impossible][0]:g}{' or the like' if impossible.sum() > 1 else ''} for sample "
-            f"{listing(source.table.sample_ids[impossible])}. Give the measured totals themselves "
-            "and not their logarithms, and leave the cell empty where nothing was measured."
-        )
-    load = np.where((load > 0) & np.isfinite(load), load, np.nan)
-    reasons = np.where(np.isnan(load), f"a missing value in {quote(name)}", "").astype(object)
-    sizes = Sizes(_log2(totals) - _log2(load), reasons, f"Fill in {quote(name)}.")
-    return source.noting(notes), Measurement(sizes, "total_load", load, totals)
-
-
-def _as_numbers(name: str, column: np.ndarray) -> np.ndarray:
-    if is_numeric(column):
-        return column
-    numbers = {label: as_number(label) for label in set(column) - {None}}
-    if words := sorted(label for label, number in numbers.items() if number is None):
-        raise LindaError(
-            f"total_load needs numbers, but the column {quote(name)} has {listing(words, 3)}. "
-            + (numeric_cure(name, column) or "Name the column with each sample's measured total.")
-        )
-    return np.array([numbers.get(label, np.nan) for label in column], dtype=float)
 
 
 def _from_references(source: Source) -> tuple[Source, Measurement]:
     source, marked = _find_references(source)
-    table, totals = source.table, _totals(source)
+    table, totals = source.table, assigned_totals(source)
     if source.levels is None:
         rest, levels = table.without(marked, REFERENCE), None
     else:
@@ -122,7 +85,7 @@ def _from_references(source: Source) -> tuple[Source, Measurement]:
     references = Table(table.values[marked], table.feature_ids[marked], table.sample_ids)
     reads = sample_totals(references.values)
     reasons = np.where(reads > 0, "", NO_REFERENCE_READS).astype(object)
-    sizes = Sizes(_log2(reads), reasons, "Choose reference features that every sample has.")
+    sizes = Sizes(log2_or_nan(reads), reasons, "Choose reference features that every sample has.")
     share = reads / np.where(totals > 0, totals, np.nan)
     # They still count when the table's totals tell reads from shares.
     source = replace(source, table=rest, levels=levels, unassigned=source.unassigned + reads)

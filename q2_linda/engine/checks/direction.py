@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, reduce_rows
+from q2_linda.engine.checks.claims import Claims
+from q2_linda.engine.checks.linear import LinearModel
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.data.table import with_data
 from q2_linda.engine.design.membership import compared_groups
-from q2_linda.engine.diagnostics.support.claims import Claims
-from q2_linda.engine.diagnostics.support.linear import LinearModel
 from q2_linda.engine.inference.calibrated.thinning import TOLERATED_RATIO
 from q2_linda.engine.inference.presence.depth import detections, thinnings
 from q2_linda.engine.inference.presence.reads import Reads

@@ -9,8 +9,10 @@ import pandas as pd
 import pytest
 
 from q2_linda import LindaError, LindaWarning, linda, storage
-from q2_linda.engine import verdicts
-from q2_linda.engine.results.refits import Refits
+from q2_linda.engine.caveats import REGISTRY, Trait
+from q2_linda.engine.checks import verdicts
+from q2_linda.engine.checks.refits import Refits
+from q2_linda.engine.inference.procedures import make_tester
 from q2_linda.engine.results.restore import restore_study
 from q2_linda.simulation import example_study
 from tests.engine.support import codes, rows_of, small_study
@@ -301,9 +303,9 @@ def test_features_hand_a_calibrated_scale_to_the_ranks_above_them():
     taxonomy = lineages(table).str.replace("; o__.*", "", regex=True)
     ranks = linda(table, metadata, "group", rank="all", taxonomy=taxonomy, inference="calibrated")
     assert ranks.preparation.carried_from == "feature"
-    alone = linda(table, metadata, "group", inference="calibrated").tester
+    alone = make_tester(linda(table, metadata, "group", inference="calibrated").fit)
     variance = alone.bias_covariance(np.array([[0.0, 1.0]]))
-    np.testing.assert_allclose(ranks.size_covariance[1, 1], variance[0, 0])
+    np.testing.assert_allclose(ranks.fit.size_error[1, 1], variance[0, 0])
 
 
 @pytest.mark.parametrize("inference", ["published", "calibrated"])
@@ -325,7 +327,8 @@ def test_a_result_of_the_first_release_can_be_checked_and_saved(inference, tmp_p
 def test_every_code_is_documented():
     docs = Path(__file__).parents[3] / "docs"
     page = (docs / "checks.md").read_text() + (docs / "results.md").read_text()
-    assert all(f"`{code}`" in page for code in (*verdicts.DOUBTS, *verdicts.CHECK_CODES))
+    of_check = [code for code, traits in REGISTRY.items() if traits & Trait.OF_CHECK]
+    assert all(f"`{code}`" in page for code in (*verdicts.DOUBTS, *of_check))
 
 
 @needs_studies

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from q2_linda.engine.checks.linear import LinearModel
 from q2_linda.engine.data.clr import ClrTable
-from q2_linda.engine.diagnostics.support.linear import LinearModel
 from q2_linda.engine.fitting.model import Model
 from q2_linda.engine.fitting.student import two_sided_p
 from q2_linda.engine.inference.presence.depth import DEPTH_P

@@ -12,9 +12,10 @@ import pandas as pd
 from q2_linda.engine.errors import LindaError
 from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.inference.procedures import CALIBRATED
-from q2_linda.engine.inference.ranks import FEATURES, carry, sizing_study
+from q2_linda.engine.inference.ranks import carry, sizing_study
 from q2_linda.engine.options import Options
-from q2_linda.engine.results.result import LindaResult
+from q2_linda.engine.results.result import Result
+from q2_linda.engine.scales.mode import FEATURES
 from q2_linda.engine.study.prepare import Inputs, Study, read_inputs
 from q2_linda.engine.study.zeros import zero_rule
 
@@ -22,11 +23,10 @@ from q2_linda.engine.study.zeros import zero_rule
 class Refits:
     """Shared by the parts of a result, so that nothing is read or fitted twice."""
 
-    def __init__(
-        self, result: LindaResult, table: Any, metadata: pd.DataFrame, taxonomy: Any
-    ) -> None:
+    def __init__(self, result: Result, table: Any, metadata: pd.DataFrame, taxonomy: Any) -> None:
         self._arguments, self._taxonomy = (table, metadata, result.design.formula), taxonomy
         self._options, self._names = result.options, result.design.names
+        self._has_ranks = bool(result.parts)
         self._inputs: dict[bool, Inputs] = {}
         self._finest: dict[bool, Study] = {}
         self._fits: dict[tuple[bool, str], tuple[Study, Fitted]] = {}
@@ -61,9 +61,10 @@ class Refits:
         key = rounded, study.rank or FEATURES
         if key in self._fits:
             return self._fits[key]
-        study = replace(study, options=_as_calibrated(study.options))
+        gives_sizes = self._has_ranks and study.scale.removes_mode
+        study = replace(study, options=_as_calibrated(study.options), gives_sizes=gives_sizes)
         done = study, CALIBRATED.fit(study, _zero_rule(study))[0]
-        if done[1].log_sizes is not None:
+        if gives_sizes:
             self._fits[key] = done
         return done
 

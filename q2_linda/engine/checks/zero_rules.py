@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from q2_linda.engine.checks.claims import Claims, is_lost
+from q2_linda.engine.checks.linear import LinearModel
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.data.table import sample_totals, with_data
-from q2_linda.engine.diagnostics.support.claims import Claims, is_lost
-from q2_linda.engine.diagnostics.support.linear import LinearModel
 from q2_linda.engine.inference.published.mode import find_mode
 from q2_linda.engine.progress import step
 from q2_linda.engine.study.prepare import Study
@@ -46,7 +46,7 @@ def depends_on_zeros(
 
 
 def _has_mode(study: Study) -> bool:
-    return study.log_sizes is None and study.options.inference == "published"
+    return study.scale.removes_mode and study.options.inference == "published"
 
 
 def _corrected(table: ClrTable, linear: LinearModel, claims: Claims, study: Study) -> np.ndarray:
@@ -69,8 +69,7 @@ def _other_tables(table: ClrTable, claims: Claims, study: Study) -> Iterator[Clr
             yield _with_lower_zeros(table, np.log2(0.5 / share), study)
         return
     # On a known scale, any other rule would let the sizes themselves pass for effects.
-    published = study.carried is not None and options.inference == "published"
-    added = "pseudocount" if study.log_sizes is None or published else "evened"
+    added = "evened" if study.scale.evens_detection(options.inference) else "pseudocount"
     for pseudocount in PSEUDOCOUNTS:
         if (rule, options.pseudocount) != (added, pseudocount):
             changed = replace(study, options=replace(options, pseudocount=pseudocount))

@@ -6,20 +6,20 @@ from typing import Callable
 
 import numpy as np
 
-from q2_linda.engine.diagnostics.support.claims import Claims
-from q2_linda.engine.diagnostics.support.direction import disagreements
-from q2_linda.engine.diagnostics.support.leaving_out import rests_on_one_unit
-from q2_linda.engine.diagnostics.support.linear import LinearModel
-from q2_linda.engine.diagnostics.support.second_opinions import (
+from q2_linda.engine.checks.claims import Claims
+from q2_linda.engine.checks.direction import disagreements
+from q2_linda.engine.checks.leaving_out import rests_on_one_unit
+from q2_linda.engine.checks.linear import LinearModel
+from q2_linda.engine.checks.second_opinions import (
     found_by_presence,
     found_when_calibrated,
 )
-from q2_linda.engine.diagnostics.support.zero_rules import depends_on_zeros
+from q2_linda.engine.checks.verdicts import DOUBTS, SEPARATOR
+from q2_linda.engine.checks.zero_rules import depends_on_zeros
 from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.inference.presence.reads import Reads
 from q2_linda.engine.inference.presence.significance import PresenceTests
 from q2_linda.engine.study.prepare import Study
-from q2_linda.engine.verdicts import DOUBTS, SEPARATOR
 
 Refit = Callable[[Study], tuple[Study, Fitted]]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from q2_linda.engine.diagnostics.support.claims import Claims
+from q2_linda.engine.checks.claims import Claims
 from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.presence.significance import PresenceTests

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from q2_linda.engine.results.result import Result
 
 SOLID, FRAGILE = "solid", "fragile"
 #: Between the codes in a cell of `doubts`.
@@ -13,17 +15,6 @@ PRESENCE_COLUMNS = (
     *("feature_id", "coefficient", "log2_odds_ratio", "se"),
     *("ci_lower", "ci_upper", "p_value", "q_value"),
 )
-#: The warnings that `check` may add.
-CHECK_CODES = RECOVERED, MAY_BE_DEPTH, THINNED, NO_DEPTH, NOT_CONVERGED, BY_SAMPLE = (
-    "note-presence-reads-recovered",
-    "presence-may-be-depth",
-    "note-presence-thinned",
-    "note-presence-no-depth",
-    "presence-not-converged",
-    "note-checked-by-sample",
-)
-#: The warnings that say of a whole study what the verdicts say of each discovery.
-COVERED_WARNINGS = ("direction-from-zeros", "unequal-groups")
 
 
 class Doubt(NamedTuple):
@@ -72,24 +63,28 @@ def split_doubts(doubts: str) -> list[str]:
     return doubts.split(SEPARATOR) if doubts else []
 
 
-def methods_sentences(result: Any) -> list[str]:
-    """How a `LindaResult` was checked. Empty if it was not."""
+def methods_sentences(result: Result) -> list[str]:
+    """How a result was checked. Empty if it was not."""
     if result.presence is None:
         return []
     published = result.options.inference == "published"
     random = bool(result.design.random_terms)
     codes = {caveat.code for caveat in result.warnings}
-    unit = "subject (or other group of the random terms)"
+    by_subject = random and "note-checked-by-sample" not in codes
+    unit = "subject (or other group of the random terms)" if by_subject else "sample"
     kept = [
         *(["under calibrated inference (an extension by q2-linda)"] if published else []),
         "under other replacements of zeros",
-        f"without its most influential {unit if random and BY_SAMPLE not in codes else 'sample'}",
+        f"without its most influential {unit}",
     ]
-    measured = result.preparation.scale in ("load", "reference")
-    size = "reads per unit of abundance" if measured else "sequencing depth"
-    depth = "" if NO_DEPTH in codes else f", adjusted for log {size}"
-    depth += " (recovered from the proportions)" if RECOVERED in codes else ""
-    depth += " after evening it out by thinning in expectation" if THINNED in codes else ""
+    size = result.scale.sensitivity
+    depth = "" if "note-presence-no-depth" in codes else f", adjusted for log {size}"
+    depth += " (recovered from the proportions)" if "note-presence-reads-recovered" in codes else ""
+    depth += (
+        " after evening it out by thinning in expectation"
+        if "note-presence-thinned" in codes
+        else ""
+    )
     clusters = ", corrected by cluster-robust design effects for the random terms" if random else ""
     return [
         f"A discovery was called solid if it held {', '.join(kept[:-1])} and {kept[-1]}, and if "

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, map_blocks
+from q2_linda.engine.checks.claims import Claims, is_lost
+from q2_linda.engine.checks.linear import LinearModel
 from q2_linda.engine.data.clr import ClrTable
-from q2_linda.engine.diagnostics.support.claims import Claims, is_lost
-from q2_linda.engine.diagnostics.support.linear import LinearModel
 
 
 class _Deletion(NamedTuple):

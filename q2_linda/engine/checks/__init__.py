@@ -1,0 +1,1 @@
+"""Which discoveries to believe. `check.py` starts it, and `docs/checks.md` defines it."""

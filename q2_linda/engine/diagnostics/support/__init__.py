@@ -1,1 +1,0 @@
-"""The checks behind each row's verdict. `docs/checks.md` defines them."""

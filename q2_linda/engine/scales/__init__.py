@@ -1,0 +1,1 @@
+"""What effects are relative to. Each scale has its own sizes, rule for zeros and words."""
