@@ -40,7 +40,13 @@ def assert_holds_the_files(result, folder, model):
         rows = frame.astype(object).to_numpy().tolist()
         spelled = [["" if pd.isna(cell) else str(cell) for cell in row] for row in rows]
         assert [list(frame), *spelled] == cells(folder / layout["file"])
-    holders = {"arrays": vars(result), "fit": vars(result.fit), "extras": result.fit.extras}
+    # Format 2 kept the error of the sizes twice, and as an empty array where there was none.
+    error = result.fit.size_error if np.any(result.fit.size_error) else np.zeros(0)
+    holders = {
+        "arrays": {**vars(result), "size_covariance": error},
+        "fit": vars(result.fit),
+        "extras": {**result.fit.extras, "size_error": error},
+    }
     for group, holder in holders.items():
         for name, layout in model["layout"].get(group, {}).items():
             array = np.asarray(holder[name])
@@ -51,7 +57,8 @@ def assert_holds_the_files(result, folder, model):
             assert list(map(str, array.ravel().tolist())) == array_cells(folder / layout["file"])
     for name, value in model["options"].items():
         assert json.loads(json.dumps(getattr(result.options, name))) == value
-    assert [vars(caveat) for caveat in result.warnings] == model["warnings"]
+    saved = [(caveat["code"], caveat["message"]) for caveat in model["warnings"]]
+    assert [(caveat.code, caveat.message) for caveat in result.warnings] == saved
     assert list(result.parts) == list(model.get("parts", {}))
     for name, part in result.parts.items():
         assert_holds_the_files(part, folder, model["parts"][name])
@@ -70,6 +77,18 @@ def test_every_saved_value_comes_back_and_saves_again(name, tmp_path):
 
 def test_the_current_format_has_a_fixture():
     assert SAVED[-1].startswith(f"format-{storage.FORMAT_VERSION}/")
+
+
+def test_state_that_older_formats_left_implicit_becomes_fields():
+    old = {name: storage.load(FIXTURES / name) for name in SAVED[:6]}
+    assert [result.fit.procedure for result in old.values()] == [0, 1, 0, 2, 0, 0]
+    assert [result.preparation.summed for result in old.values()] == [False] * 5 + [True]
+    assert [result.is_contrast for result in old.values()] == [
+        "q_value_overall" in result.coefficients for result in old.values()
+    ]
+    assert old["format-2/checked"].fit.size_error is None
+    assert not old["format-2/load"].fit.size_error.any()
+    assert old["format-2/ranks"].parts["phylum"].fit.size_error[1, 1] > 0
 
 
 def test_format_1_has_none_of_the_later_additions():

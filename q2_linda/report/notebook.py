@@ -12,6 +12,7 @@ from q2_linda.report.figures.style import significant_digits
 from q2_linda.report.findings import Findings, Thresholds, collect_findings
 from q2_linda.report.methods import written_formula
 from q2_linda.report.taxonomy import name_features
+from q2_linda.summary import summary
 
 _MOST_COMPARISONS = 20
 _MOST_DISCOVERIES = 10
@@ -22,11 +23,11 @@ _OPENING = '<div class="tex2jax_ignore mathjax_ignore">'
 
 def result_html(result: Result) -> str:
     thresholds = Thresholds.checked(result.options, None, 0.0)
-    parts = result.parts or {"": result}
+    parts = result.by_rank
     try:
         found = {rank: collect_findings(part, thresholds) for rank, part in parts.items()}
     except LindaError:  # its tables were edited, which is no reason to fail to show it
-        return f"{_OPENING}<pre>{escape(repr(result))}</pre></div>"
+        return f"{_OPENING}<pre>{escape(summary(result))}</pre></div>"
     rank, finest = list(parts.items())[-1]
     used = result.samples["used"]
     pieces = [

@@ -18,6 +18,8 @@ def migrated(fields: dict[str, Any]) -> dict[str, Any]:
     if "is_contrast" in fields:
         return fields
     summed = any(caveat.code == "note-summed-by-rank" for caveat in fields["warnings"])
+    if parts := fields.get("parts"):
+        summed = list(parts.values())[-1].preparation.summed
     return {
         # The fit has the same numbers.
         **{name: value for name, value in fields.items() if name != "size_covariance"},

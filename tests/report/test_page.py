@@ -59,7 +59,7 @@ def test_warnings_come_by_importance_and_name_features_by_taxon(tmp_path):
         tmp_path,
         inputs.nothing_changed(),
         Caveat("many-singular-fits", "Least."),
-        Caveat("never-heard-of", 'See "f003" in "St. Louis". Then stop.'),
+        Caveat("few-features", 'See "f003" in "St. Louis". Then stop.'),
         Caveat("log-like-values", "Most."),
     )
     assert '3 warnings Most. See Genus3 (f003) in "St. Louis". Then stop. Least.' in text

@@ -61,7 +61,7 @@ class Refits:
         key = rounded, study.rank or FEATURES
         if key in self._fits:
             return self._fits[key]
-        gives_sizes = self._has_ranks and study.scale.removes_mode
+        gives_sizes = study.gives_sizes or (self._has_ranks and study.scale.removes_mode)
         study = replace(study, options=_as_calibrated(study.options), gives_sizes=gives_sizes)
         done = study, CALIBRATED.fit(study, _zero_rule(study))[0]
         if gives_sizes:

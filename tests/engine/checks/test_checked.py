@@ -137,7 +137,9 @@ def test_estimated_reads_are_checked_as_reads():
     table.loc[metadata["group"] == "c"] = (table / 10).round() * 1.01
     checked = linda(table, metadata, "group").check(table, metadata)
     assert checked.preparation.data_type == "proportions"
-    assert verdicts.THINNED in codes(checked) and verdicts.NO_DEPTH not in codes(checked)
+    assert "note-presence-thinned" in codes(checked) and "note-presence-no-depth" not in codes(
+        checked
+    )
     assert "thinning" in verdicts.methods_sentences(checked)[1]
 
 
@@ -221,7 +223,9 @@ def test_exact_proportions_get_the_presence_of_their_counts(inference, scale):
     )
     assert len(of_shares.presence) and (of_shares.presence["q_value"] > 0.05).all()
     pd.testing.assert_frame_equal(of_shares.presence, of_counts.presence, atol=1e-4)
-    assert verdicts.RECOVERED in codes(of_shares) and verdicts.NO_DEPTH not in codes(of_shares)
+    assert "note-presence-reads-recovered" in codes(
+        of_shares
+    ) and "note-presence-no-depth" not in codes(of_shares)
     assert "recovered" in verdicts.methods_sentences(of_shares)[1]
 
 
@@ -235,7 +239,9 @@ def test_an_empty_sample_of_known_size_leaves_the_checks_finite(data_type):
     checked = result.check(shares, metadata)
     assert result.samples["used"].all()
     assert_well_formed(result, checked)
-    assert (verdicts.RECOVERED if data_type == "auto" else verdicts.MAY_BE_DEPTH) in codes(checked)
+    assert (
+        "note-presence-reads-recovered" if data_type == "auto" else "presence-may-be-depth"
+    ) in codes(checked)
 
 
 def test_rounded_shares_do_not_pass_for_evenly_sequenced_reads():
@@ -243,7 +249,7 @@ def test_rounded_shares_do_not_pass_for_evenly_sequenced_reads():
     counts = counts * (np.random.default_rng(0).random(counts.shape) < 0.9)
     shares = counts.div(counts.sum(axis=1), axis=0)
     for table in ((1e6 * shares).round(), (100 * shares).round(2)):
-        assert verdicts.MAY_BE_DEPTH in codes(
+        assert "presence-may-be-depth" in codes(
             linda(table, metadata, "group").check(table, metadata)
         )
     # In a rarefied table, a group with fewer features really has fewer.
@@ -254,7 +260,7 @@ def test_rounded_shares_do_not_pass_for_evenly_sequenced_reads():
     for table in (rarefied, rarefied / 200):
         checked = linda(table, metadata, "group").check(table, metadata)
         assert (checked.presence["q_value"] <= 0.05).any()
-        assert verdicts.MAY_BE_DEPTH not in codes(checked)
+        assert "presence-may-be-depth" not in codes(checked)
 
 
 def test_without_reads_a_difference_in_the_features_seen_is_a_warning():
@@ -265,9 +271,9 @@ def test_without_reads_a_difference_in_the_features_seen_is_a_warning():
         return linda(shares, metadata, "group").check(shares, metadata)
 
     with pytest.warns(LindaWarning, match='features seen in a sample differs along "group::b"'):
-        assert verdicts.MAY_BE_DEPTH in codes(check((10_000, 1_000)))
+        assert "presence-may-be-depth" in codes(check((10_000, 1_000)))
     even = codes(check((3_000, 3_000)))
-    assert verdicts.NO_DEPTH in even and verdicts.MAY_BE_DEPTH not in even
+    assert "note-presence-no-depth" in even and "presence-may-be-depth" not in even
 
 
 @pytest.mark.parametrize("orders", [40, 100])  # With few, the features set the scale.
