@@ -151,6 +151,13 @@ def test_a_lone_column_keeps_its_empty_cells(values, tmp_path):
     assert list(map(repr, loaded["a"])) == list(map(repr, values))
 
 
+def test_remembered_numbers_give_the_same_files(result, saved, tmp_path):
+    with tsv.remembering_numbers():
+        for name in ("first", "second"):
+            storage.save(result, tmp_path / name)
+    assert (tmp_path / "second/manifest.json").read_text() == (saved / "manifest.json").read_text()
+
+
 def test_a_pickled_array_is_refused_despite_good_checksums(saved):
     np.save(saved / "fit-scale.npy", np.load(saved / "fit-scale.npy").astype(object))
     manifest.write_manifest(saved, manifest.read_manifest(saved / "manifest.json")["files"])

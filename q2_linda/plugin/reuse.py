@@ -26,9 +26,12 @@ _kept: ContextVar[dict[str, tuple[Hashable, Any]] | None] = ContextVar("kept", d
 
 @contextmanager
 def reusing() -> Iterator[None]:
+    from q2_linda.storage.tsv import remembering_numbers
+
     token = _kept.set({})
     try:
-        yield
+        with remembering_numbers():
+            yield
     finally:
         _kept.reset(token)
 

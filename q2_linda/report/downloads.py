@@ -17,6 +17,7 @@ import pandas as pd
 from q2_linda.engine.results.result import Result
 from q2_linda.report.parts import Part
 from q2_linda.report.payload import feature_columns
+from q2_linda.storage import tsv
 
 #: The page holds every number already, so it makes longer tables of tests when asked for them.
 MOST_STORED_ROWS = 50_000
@@ -25,7 +26,6 @@ MOST_CORRECTED_CELLS = 500_000
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _NEEDS_QUOTES = re.compile(r'["\t\r\n]')
-_BLOCK = 50_000
 
 
 class Download(NamedTuple):
@@ -92,28 +92,16 @@ def write_corrected(folder: Path, part: Part) -> str | None:
     for sample, row in zip(samples.ids[samples.kept], values.tolist()):
         lines.append(_text_cell(sample) + numbers % tuple(row))
     file = f"{part.prefix}corrected-abundances.tsv"
-    (folder / file).write_bytes("\n".join([*lines, ""]).encode(errors="replace"))
+    (folder / file).write_bytes("\n".join([*lines, ""]).encode())
     return file
 
 
 def write_tsv(path: Path, table: pd.DataFrame) -> None:
-    """Numbers are written in full, and missing values as empty cells."""
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        file.write("\t".join(map(_text_cell, table.columns)) + "\n")
-        for start in range(0, len(table), _BLOCK):
-            block = table.iloc[start : start + _BLOCK]
-            rows = zip(*(_cells(column) for _, column in block.items()))
-            file.write("\n".join(map("\t".join, rows)) + "\n")
-
-
-def _cells(column: pd.Series) -> list[str]:
-    # Most columns repeat themselves, so each distinct value is formatted once.
-    codes, distinct = pd.factorize(column)
-    spell = str if pd.api.types.is_numeric_dtype(column) else _text_cell
-    return np.array([*map(spell, distinct.tolist()), ""], dtype=object)[codes].tolist()
+    tsv.write_tsv(path, table, _text_cell)
 
 
 def _text_cell(text: str) -> str:
+    text = text.encode(errors="replace").decode()  # a lone surrogate has no UTF-8
     # An apostrophe stops a spreadsheet from running text that looks like a formula.
     if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
         text = f"'{text}"

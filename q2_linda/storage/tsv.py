@@ -7,8 +7,11 @@ types, so that `001` or `NA` is never guessed to be anything but text.
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 import pandas as pd
@@ -29,17 +32,37 @@ _MAY_BE_MISSING = ("float", "optional boolean")
 _ROWS_PER_BLOCK = 2**13
 # Quotes also protect what other readers would trim, or take for the start of a comment.
 _NEEDS_QUOTES = re.compile(r'[\t\n\r"#\0]|^\s|\s$')
+#: Within `remembering_numbers`: for the bytes of a block of floats, their text joined by tabs.
+_written: ContextVar[dict[bytes, str] | None] = ContextVar("written", default=None)
+
+
+@contextmanager
+def remembering_numbers() -> Iterator[None]:
+    """Turn floats into text only once, since that is most of the time that writing takes.
+
+    A pipeline writes the same columns for the fit, for the checked result and for the report.
+    """
+    token = _written.set({})
+    try:
+        yield
+    finally:
+        _written.reset(token)
 
 
 def write_table(path: Path, frame: pd.DataFrame) -> dict[str, Any]:
-    """Write a frame's columns under a header line. A missing value is an empty cell."""
+    """Write a frame's columns, and give the layout that `read_table` needs."""
     types = {name: _column_type(column) for name, column in frame.items()}
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write("\t".join(map(_quote, types)) + "\n")
-        for rows in even_blocks(len(frame), _ROWS_PER_BLOCK):
-            columns = [_cells(column, types[name]) for name, column in frame.iloc[rows].items()]
-            file.writelines(f"{line}\n" for line in map("\t".join, zip(*columns)))
+    write_tsv(path, frame, _quote)
     return {"columns": types}
+
+
+def write_tsv(path: Path, frame: pd.DataFrame, text_cell: Callable[[str], str]) -> None:
+    """Write columns under a header line, with numbers in full and missing values as empty cells."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write("\t".join(map(text_cell, frame.columns)) + "\n")
+        for rows in even_blocks(len(frame), _ROWS_PER_BLOCK):
+            columns = [_cells(column, text_cell) for _, column in frame.iloc[rows].items()]
+            file.write("\n".join(map("\t".join, zip(*columns))) + "\n")
 
 
 def read_table(path: Path, layout: dict[str, Any]) -> pd.DataFrame:
@@ -70,18 +93,27 @@ def _column_type(column: pd.Series) -> str:
     return "text"
 
 
-def _cells(column: pd.Series, type_: str) -> list[str]:
-    """Each value as text. Many repeat, so each distinct one is written out once."""
-    if type_ == "float":
-        # Compared by their bits, since 0.0 equals -0.0.
-        places, bits = pd.factorize(column.to_numpy(np.float64).view(np.int64))
-        numbers = bits.view(np.float64)
-        texts = np.array(list(map(repr, numbers.tolist())), dtype=object)
-        texts[np.isnan(numbers)] = ""
-        return texts[places].tolist()
+def _cells(column: pd.Series, text_cell: Callable[[str], str]) -> list[str]:
+    if column.dtype.kind == "f":
+        return _float_cells(column.to_numpy(np.float64))
     values = column.to_numpy(object, na_value="").tolist()
-    text_of = {value: _quote(str(value)) for value in set(values)}
+    text_of = {x: text_cell(x) if isinstance(x, str) else str(x) for x in set(values)}
     return [text_of[value] for value in values]
+
+
+def _float_cells(numbers: np.ndarray) -> list[str]:
+    written, key = _written.get(), numbers.tobytes()
+    if written and key in written:
+        return written[key].split("\t")
+    # Many values repeat. They are compared by their bits, since 0.0 equals -0.0.
+    places, bits = pd.factorize(numbers.view(np.int64))
+    distinct = bits.view(np.float64)
+    texts = np.array(list(map(repr, distinct.tolist())), dtype=object)
+    texts[np.isnan(distinct)] = ""
+    cells = texts[places].tolist()
+    if written is not None:
+        written[key] = "\t".join(cells)
+    return cells
 
 
 def _quote(text: str) -> str:
