@@ -11,3 +11,5 @@ MAX_CROSSED_EFFECTS = 2_000
 MAX_MIXED_MODEL_BYTES = 4 * 2**30
 #: The CLR values of two features mirror each other, so their estimates have no mode.
 MIN_FEATURES = 3
+#: A term of more coefficients than this is most likely there only to be adjusted for.
+MANY_COEFFICIENTS = 10

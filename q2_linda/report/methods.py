@@ -19,7 +19,7 @@ CITATION = (
     "analysis of microbiome compositional data. Genome Biology 23:95. "
     "doi:10.1186/s13059-022-02655-5"
 )
-_CALIBRATED_NOTES = (
+_METHOD_NOTES = (
     "note-reads-recovered",
     "note-count-cutoff",
     "note-thinned",
@@ -235,13 +235,13 @@ def _reference(factor: Variable) -> str:
 
 def _correction(result: Result) -> list[str]:
     """How one rank's effects got their zero point, and their tests."""
+    notes = [c.message for c in result.warnings if c.code in _METHOD_NOTES]
     if not result.scale.removes_mode:
         tests = "Estimates were tested with two-sided t tests."
         if result.options.inference == "calibrated":
             tests = methods_sentence(result.fit)
-        return [tests, *result.scale.methods]
+        return [tests, *notes, *result.scale.methods]
     if result.options.inference == "calibrated":
-        notes = [c.message for c in result.warnings if c.code in _CALIBRATED_NOTES]
         thinned = any(caveat.code == "note-thinned" for caveat in result.warnings)
         return [
             methods_sentence(result.fit),

@@ -16,7 +16,6 @@ from q2_linda.engine.checks.doubts import find_doubts
 from q2_linda.engine.checks.linear import FEWEST_SUBJECTS, subject_codes
 from q2_linda.engine.checks.presence import presence_table
 from q2_linda.engine.checks.refits import Refits
-from q2_linda.engine.inference.presence.reads import find_reads
 from q2_linda.engine.inference.presence.significance import presence_tests
 from q2_linda.engine.progress import step
 from q2_linda.engine.results.frames import with_rank
@@ -37,10 +36,10 @@ def checked(result: Result, table: Any, metadata: pd.DataFrame, taxonomy: Any) -
 
 
 def _check(result: Result, study: Study, refits: Refits) -> Result:
-    claims, reads = read_claims(result, study), find_reads(study, refits.finest)
-    tests, thinned = presence_tests(study, reads, claims.comparisons, claims.rows)
-    doubts = claims.as_column(find_doubts(study, reads, claims, tests, refits.calibrated))
-    presence, caveats = presence_table(result, study, reads, tests, thinned)
+    claims = read_claims(result, study)
+    tests, thinned = presence_tests(study, claims.comparisons, claims.rows)
+    doubts = claims.as_column(find_doubts(study, claims, tests, refits.calibrated))
+    presence, caveats = presence_table(result, study, tests, thinned)
     if study.model.random and subject_codes(study.model) is None:
         message = (
             f"No random term has {FEWEST_SUBJECTS} groups or more, so the check left out single "

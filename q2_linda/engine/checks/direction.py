@@ -13,9 +13,8 @@ from q2_linda.engine.checks.linear import LinearModel
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.data.table import with_data
 from q2_linda.engine.design.membership import compared_groups
-from q2_linda.engine.inference.calibrated.thinning import TOLERATED_RATIO
-from q2_linda.engine.inference.presence.depth import detections, thinnings
-from q2_linda.engine.inference.presence.reads import Reads
+from q2_linda.engine.inference.presence.depth import thinnings
+from q2_linda.engine.reads.thinning import TOLERATED_RATIO, detections
 from q2_linda.engine.study.prepare import Study
 
 #: The share must move the same way by this many standard errors: one-sided, at 5%.
@@ -33,9 +32,9 @@ class Disagreements(NamedTuple):
 
 
 def disagreements(
-    table: ClrTable, linear: LinearModel, claims: Claims, study: Study, reads: Reads
+    table: ClrTable, linear: LinearModel, claims: Claims, study: Study
 ) -> Disagreements:
-    share, detection = _plain_statistics(study, reads, linear, claims)
+    share, detection = _plain_statistics(study, linear, claims)
     if study.model.random:
         # The stand-in's standard errors are off by about as much as they are for the logs.
         at = claims.claiming
@@ -48,24 +47,22 @@ def disagreements(
     return Disagreements(share < SHARE_STATISTIC, (detection < least) & (prevalence < 1), absent)
 
 
-def _plain_statistics(
-    study: Study, found: Reads, linear: LinearModel, claims: Claims
-) -> np.ndarray:
+def _plain_statistics(study: Study, linear: LinearModel, claims: Claims) -> np.ndarray:
     """t statistics of the shares and of detection, positive where they agree with the claim."""
-    reads, sizes = found.values, found.sizes
+    reads, sizes = study.reads.uncapped, study.reads.sizes
     statistics = np.zeros((2, *claims.margin.shape))
     # The data are taken as they stand, unless depth or a measured load would decide the matter.
     least = 1 / TOLERATED_RATIO if study.measurement is None else 1
     evenings = [
-        (kept if kept is not None and kept.min() < least else None, places)
-        for kept, places in thinnings(study.model, found, claims.weights)
+        (kept if kept is not None and kept.rates.min() < least else None, places)
+        for kept, places in thinnings(study.model, study.reads, claims.weights)
     ]
-    claiming, cutoff = claims.claiming, found.cutoff
+    claiming = claims.claiming
     for part in even_blocks(len(claiming), 8 * BLOCK_CELLS * reads.shape[0] // reads.nnz):
         features = claiming[part]
         block = reads[claims.rows[features]]
         for kept, places in evenings:
-            seen = detections(block, kept, cutoff)
+            seen = detections(block, kept)
             for own, responses in zip(statistics, (_damped_shares(block, seen, sizes), seen)):
                 table = ClrTable(responses, np.zeros(len(features)), np.zeros(len(sizes)))
                 se = np.maximum(linear.standard_errors(table, np.arange(len(features))), 1e-8)
@@ -92,7 +89,7 @@ def _in_groups(study: Study, linear: LinearModel, claims: Claims) -> tuple[np.nd
         comparison, features = claims.comparisons[k], np.flatnonzero(claims.margin[:, k])
         groups = compared_groups(comparison, model.design, model.values, linear.influence[:, k])
         members = groups[:, None] == np.arange(groups.max() + 1)
-        seen = detections(reads[claims.rows[features]], None) @ members.astype(float)
+        seen = detections(reads[claims.rows[features]]) @ members.astype(float)
         prevalence[features, k] = seen.sum(axis=1) / max(members.sum(), 1)
         is_trend = len(comparison.groups) > 2 * len(comparison.variables)
         absent[features, k] = (seen == 0).sum(axis=1) >= (members.shape[1] / 2 if is_trend else 1)

@@ -17,7 +17,6 @@ from q2_linda.engine.checks.second_opinions import (
 from q2_linda.engine.checks.verdicts import DOUBTS, SEPARATOR
 from q2_linda.engine.checks.zero_rules import depends_on_zeros
 from q2_linda.engine.fitting.stored import Fitted
-from q2_linda.engine.inference.presence.reads import Reads
 from q2_linda.engine.inference.presence.significance import PresenceTests
 from q2_linda.engine.study.prepare import Study
 
@@ -25,7 +24,7 @@ Refit = Callable[[Study], tuple[Study, Fitted]]
 
 
 def find_doubts(
-    study: Study, reads: Reads, claims: Claims, presence: PresenceTests, calibrated: Refit
+    study: Study, claims: Claims, presence: PresenceTests, calibrated: Refit
 ) -> np.ndarray:
     """The (features, comparisons) cells of `doubts`.
 
@@ -34,7 +33,7 @@ def find_doubts(
     claimed = claims.margin > 0
     raised = {"weak": ~claimed}
     if claimed.any():
-        failed = _checks(study, reads, claims, presence, calibrated)
+        failed = _checks(study, claims, presence, calibrated)
         raised.update({code: rows & claimed for code, rows in failed.items()})
     codes = [code for code in DOUBTS if code in raised]
     numbers = sum(raised[code].astype(int) << bit for bit, code in enumerate(codes))
@@ -46,7 +45,7 @@ def find_doubts(
 
 
 def _checks(
-    study: Study, reads: Reads, claims: Claims, presence: PresenceTests, calibrated: Refit
+    study: Study, claims: Claims, presence: PresenceTests, calibrated: Refit
 ) -> dict[str, np.ndarray]:
     failed = {}
     if study.options.inference == "published":
@@ -56,7 +55,7 @@ def _checks(
     failed["zero-rule"] = depends_on_zeros(table, linear, claims, study)
     unit = "one-subject" if linear.has_subjects else "one-sample"
     failed[unit] = rests_on_one_unit(table, linear, claims, study.options.threads)
-    plain = disagreements(table, linear, claims, study, reads)
+    plain = disagreements(table, linear, claims, study)
     failed["share-disagrees"], failed["detection-disagrees"] = plain.share, plain.detection
     failed["absent-group"] = plain.absent & ~found_by_presence(presence, claims)
     return failed

@@ -10,14 +10,13 @@ from q2_linda.engine.checks import verdicts
 from q2_linda.engine.checks.richness import richness_differs
 from q2_linda.engine.errors import join_words, listing, quote
 from q2_linda.engine.inference.adjustment import adjust
-from q2_linda.engine.inference.presence.reads import Reads
 from q2_linda.engine.inference.presence.significance import PresenceTests
 from q2_linda.engine.results.result import Result
 from q2_linda.engine.study.prepare import Study
 
 
 def presence_table(
-    result: Result, study: Study, reads: Reads, tests: PresenceTests, thinned: np.ndarray
+    result: Result, study: Study, tests: PresenceTests, thinned: np.ndarray
 ) -> tuple[pd.DataFrame, list[Caveat]]:
     names = np.array([comparison.name for comparison in result.comparisons], dtype=object)
     ids, ok = result.tested_features.to_numpy()[tests.feature], ~np.isnan(tests.p_value)
@@ -31,21 +30,21 @@ def presence_table(
     table = dict(zip(verdicts.PRESENCE_COLUMNS, (*columns, p_values, np.concatenate(q_values))))
 
     caveats = []
-    if reads.has_depth and not study.has_depth:
+    if study.reads.recovered:
         message = (
             "Each sample's proportions are whole multiples of one value, so the checks took that "
             "for one read, and the tests of presence allowed for the depth that it implies."
         )
         caveats.append(Caveat("note-presence-reads-recovered", message))
-    if not reads.has_depth:
+    if not study.reads.found:
         message = (
             "The table holds no read counts, so the tests of presence could not allow for "
             "sequencing depth. A group that was sequenced more deeply will show more features."
         )
         caveats.append(Caveat("note-presence-no-depth", message))
-    if reads.rescaled or not reads.has_depth:
+    if study.reads.rescaled or not study.reads.found:
         weights = np.array([comparison.weights for comparison in result.comparisons])
-        uneven = richness_differs(study.model, reads.values, weights)
+        uneven = richness_differs(study.model, study.reads.uncapped, weights)
         if len(along := names[np.intersect1d(np.flatnonzero(uneven), families)]):
             message = (
                 f"The number of features seen in a sample differs along {listing(along)}. The "

@@ -17,7 +17,7 @@ _LARGEST_LOG = 25
 _PERCENT = 101
 # No sample is sequenced deeper, and no table of reads lacks a smaller value. Cells per gram do.
 _DEEPEST = 1e10
-_SMALLEST_READS = 1e3
+SMALLEST_READS = 1e3
 
 
 class Amounts(NamedTuple):
@@ -79,7 +79,7 @@ def _are_estimated_reads(cells: np.ndarray, totals: np.ndarray, unassigned: np.n
     if np.median(unassigned) > np.median(totals) and high <= 1.5 * low:
         return False
     # Most of what was seen at all was seen in a read or more.
-    return bool(cells.min() < _SMALLEST_READS and 4 * np.count_nonzero(cells < 0.5) < len(cells))
+    return bool(cells.min() < SMALLEST_READS and 4 * np.count_nonzero(cells < 0.5) < len(cells))
 
 
 def _is_rescaled(totals: np.ndarray) -> bool:

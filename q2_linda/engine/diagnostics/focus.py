@@ -6,7 +6,8 @@ from collections import Counter
 
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.errors import join_words, quote
-from q2_linda.engine.study.prepare import MANY_COEFFICIENTS, Study
+from q2_linda.engine.limits import MANY_COEFFICIENTS
+from q2_linda.engine.study.prepare import Study
 
 
 def suggest_focus(study: Study) -> list[Caveat]:

@@ -13,9 +13,8 @@ from q2_linda.engine.inference.calibrated.spread import (
     log_spreads,
     sample_variances,
     spans,
-    spread_basis,
 )
-from q2_linda.engine.inference.calibrated.thinning import TOLERATED_RATIO
+from q2_linda.engine.reads.thinning import TOLERATED_RATIO
 from q2_linda.engine.study.prepare import Study
 from q2_linda.engine.study.zeros import coefficient_p_values
 
@@ -27,7 +26,7 @@ _FEWEST_SAMPLES = 5
 def spread_caveats(study: Study) -> Iterator[Caveat]:
     """A great difference in depth changes the scatter too, and has a warning of its own."""
     model = study.model
-    basis, influence = spread_basis(model), model.influence[:, 1:]
+    basis, influence = model.unblocked_basis, model.influence[:, 1:]
     scores = log_spreads(sample_variances(study.filtered.values, basis, study.log_sizes), basis)
     log_depths = np.log(study.filtered.kept_depths) * study.has_depth
     ratios, depths = np.exp(np.abs(np.array([scores, log_depths]) @ influence) * spans(influence))

@@ -28,6 +28,7 @@ from q2_linda.engine.fitting.mixed.effects import RandomEffects, build_random_ef
 from q2_linda.engine.fitting.mixed.reml import MixedModel
 from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.formula.parser import Formula, Operand
+from q2_linda.engine.limits import MANY_COEFFICIENTS
 from q2_linda.engine.options import Options
 
 
@@ -46,6 +47,18 @@ class Model:
     def influence(self) -> np.ndarray:
         """(samples, coefficients): the least-squares estimates are the responses times this."""
         return self.basis @ self.to_coefficients.T
+
+    @cached_property
+    def unblocked(self) -> np.ndarray:
+        """Marks all coefficients but those of factors such as subject, with many tiny levels."""
+        most = max(len(self.basis) / 4, MANY_COEFFICIENTS)
+        blocks = {factor for factor in self.design.factors if len(factor.levels) > most}
+        return np.array([blocks.isdisjoint(each.variables) for each in self.design.coefficients])
+
+    @cached_property
+    def unblocked_basis(self) -> np.ndarray:
+        kept = self.unblocked
+        return self.basis if kept.all() else np.linalg.qr(self.matrix[:, kept])[0]
 
     def fit(self, clr: ClrTable, threads: int = 1) -> Fitted:
         if self.mixed is None:

@@ -35,7 +35,7 @@ def _published_ratios(study: Study, zero_rule: str) -> ClrTable:
 
 def _fit_published(study: Study, zero_rule: str) -> tuple[Fitted, list[Caveat]]:
     if study.log_sizes is not None:
-        return known_scale.fit_abundances(study, zero_rule), []
+        return known_scale.fit_abundances(study, zero_rule), known_scale.notes(study, zero_rule)
     return study.model.fit(_published_ratios(study, zero_rule), study.options.threads), []
 
 

@@ -19,13 +19,12 @@ from q2_linda.engine.design.coding import Variable
 from q2_linda.engine.design.focus import in_focus
 from q2_linda.engine.fitting.model import Model, build_model
 from q2_linda.engine.formula.parser import Formula, parse_formula
+from q2_linda.engine.limits import MANY_COEFFICIENTS
 from q2_linda.engine.options import Options
+from q2_linda.engine.reads.reads import Reads
 from q2_linda.engine.scales.choice import choose_scale
 from q2_linda.engine.scales.scale import Scale
 from q2_linda.engine.scales.sizes import CarriedSizes, Measurement
-
-#: A term of more coefficients than this is most likely there only to be adjusted for.
-MANY_COEFFICIENTS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +34,7 @@ class Study:
     columns: Columns  # the formula's columns, for every sample of the input table
     amounts: Amounts
     filtered: Filtered
+    reads: Reads
     model: Model
     input_caveats: tuple[Caveat, ...]  # what was decided in reading the table and the metadata
     rank: str  # empty if the features were neither picked nor summed by rank
@@ -113,12 +113,17 @@ class Inputs(NamedTuple):
         log_sizes = None
         if sizes is not None:
             log_sizes = sizes.of_kept(filtered.samples, filtered.input_depths, amounts.counts)
+        # Evening a known scale needs the reads, whatever the values are said to be.
+        may_recover = options.data_type == "auto" or sizes is not None
+        measured = None if self.measurement is None else self.measurement.sizes.log2
+        reads = Reads(filtered, amounts, self.source.table.values, may_recover, measured)
         return Study(
             options,
             self.metadata,
             self.columns,
             amounts,
             filtered,
+            reads,
             model,
             input_caveats=selection.caveats,
             rank=selection.rank,

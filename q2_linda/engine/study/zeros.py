@@ -102,12 +102,13 @@ def zero_rule(study: Study, depth_p: np.ndarray) -> tuple[str, str]:
         return "pseudocount", f"{added}, because calibrated inference allows for depth itself."
     if values.nnz == values.shape[0] * values.shape[1]:
         return "none", "The filtered table has no zeros, so nothing was added or imputed."
-    if known and not study.counts:
+    if known and not study.reads.found:
         return "evened", (
-            "The smallest shares were taken for the detection limit, and features with "
-            f"zeros were thinned or censored {evened}."
+            "The smallest values were taken for the detection limit, and features with "
+            f"zeros were censored {evened}."
         )
-    if known and (options.zero_handling == "adaptive" or options.inference == "calibrated"):
+    chosen = options.zero_handling != "adaptive" and options.inference == "published"
+    if known and not (chosen and study.counts):
         return "evened", (
             f"Counts were thinned in expectation {evened}, and a pseudocount of "
             f"{options.pseudocount:g} was then added."

@@ -229,19 +229,19 @@ def test_exact_proportions_get_the_presence_of_their_counts(inference, scale):
     assert "recovered" in verdicts.methods_sentences(of_shares)[1]
 
 
-@pytest.mark.parametrize("data_type", ["auto", "proportions"])
-def test_an_empty_sample_of_known_size_leaves_the_checks_finite(data_type):
+@pytest.mark.parametrize("blur", [0, 0.2])
+def test_an_empty_sample_of_known_size_leaves_the_checks_finite(blur):
     counts, metadata = two_groups(0, (10_000, 1_000))
     counts["spike"] = counts.sum(axis=1) // 10
     counts.iloc[0, :-1] = 0
     shares = counts.div(counts.sum(axis=1), axis=0)
-    result = linda(shares, metadata, "group", reference_features=["spike"], data_type=data_type)
+    shares *= np.random.default_rng(0).lognormal(0, blur, shares.shape)
+    shares = shares.div(shares.sum(axis=1), axis=0)
+    result = linda(shares, metadata, "group", reference_features=["spike"])
     checked = result.check(shares, metadata)
     assert result.samples["used"].all()
     assert_well_formed(result, checked)
-    assert (
-        "note-presence-reads-recovered" if data_type == "auto" else "presence-may-be-depth"
-    ) in codes(checked)
+    assert ("presence-may-be-depth" if blur else "note-presence-reads-recovered") in codes(checked)
 
 
 def test_rounded_shares_do_not_pass_for_evenly_sequenced_reads():

@@ -7,72 +7,13 @@ import pytest
 from scipy import sparse, stats
 
 from q2_linda.engine.inference.calibrated.centre import find_centre
-from q2_linda.engine.inference.calibrated.reads import smallest_count
 from q2_linda.engine.inference.calibrated.residuals import (
     Residuals,
     cluster_matrix,
     weighted_squares,
 )
 from q2_linda.engine.inference.calibrated.skewness import shrink, stretch, weight_skewness
-from q2_linda.engine.inference.calibrated.spread import Sandwich, prevalent_rows
-from q2_linda.engine.inference.calibrated.thinning import thinned_logs
-
-
-def binomial_log(count, rate, pseudocount):
-    kept = np.arange(count + 1)
-    chance, logs = stats.binom.pmf(kept, count, rate), np.log(1 + kept / pseudocount)
-    return chance @ logs, chance @ (logs - chance @ logs) ** 2
-
-
-@pytest.mark.filterwarnings("ignore:divide by zero encountered in _binom_pdf")  # scipy 1.10
-@pytest.mark.parametrize("pseudocount", [0.1, 0.5, 2.0])
-@pytest.mark.parametrize("rate", [0.002, 0.1, 0.55, 0.999])
-def test_thinned_logs_are_the_binomial_moments(rate, pseudocount):
-    counts = np.array([300, 1, 20, 2, 21, 7, 37, 199, 201, 9000, 11000])
-    moments = thinned_logs(counts.astype(float), np.full(len(counts), rate), pseudocount)
-    for count, *found in zip(counts, *moments[:3]):
-        up, down = (binomial_log(count, rate * np.exp(h), pseudocount)[0] for h in (1e-4, -1e-4))
-        expected = [*binomial_log(count, rate, pseudocount), (up - down) / 2e-4]
-        # Above a mean of 20 a series stands in for the sum. Its error is of order mean^-2 in the
-        # slope, and of order mean^-3 otherwise.
-        mean = count * rate
-        tolerance = 1e-7 if mean <= 20 else np.array([4 / mean**3, 12 / mean**3, 2 / mean**2])
-        assert (np.abs(np.subtract(found, expected)) <= tolerance).all()
-
-
-@pytest.mark.filterwarnings("ignore:divide by zero encountered in _binom_pdf")  # scipy 1.10
-@pytest.mark.parametrize("cutoff", [1, 2, 10])
-def test_cells_thinned_below_a_cutoff_become_zero(cutoff):
-    def expected(count, rate):
-        kept = np.arange(cutoff, count + 1)
-        chance = stats.binom.pmf(kept, count, rate)
-        return np.array([chance @ np.log1p(2 * kept), chance.sum()])
-
-    counts = np.array([10, 11, 25, 60, 90])
-    moments = thinned_logs(counts.astype(float), np.full(5, 0.2), 0.5, cutoff)
-    values = np.array([expected(count, 0.2) for count in counts])
-    up, down = ([expected(count, 0.2 * np.exp(h)) for count in counts] for h in (1e-5, -1e-5))
-    np.testing.assert_allclose([moments.mean, moments.seen], values.T, atol=1e-9)
-    slopes = np.subtract(up, down).T / 2e-5
-    np.testing.assert_allclose([moments.slope, moments.seen_slope], slopes, atol=1e-7)
-
-
-@pytest.mark.parametrize(
-    ("change", "expected"),
-    [
-        (lambda y, lucky: y, 1),
-        (lambda y, lucky: 10 * y, 1),
-        (lambda y, lucky: y + 3, 1),
-        (lambda y, lucky: y * (y >= 2), 2),
-        (lambda y, lucky: y * ((y >= 2) | (lucky < 0.15)), 2),
-        (lambda y, lucky: y * ((y >= 10) | (lucky < 0.001)), 10),
-        (lambda y, lucky: y * (y >= 25), 25),
-    ],
-)
-def test_a_cutoff_is_found_despite_strays_and_only_where_there_is_one(change, expected):
-    rng = np.random.default_rng(0)
-    counts = change(rng.poisson(np.exp(rng.normal(1, 2, (200, 80)))), rng.random((200, 80)))
-    assert smallest_count(sparse.csr_array(counts * 1.0)) == expected
+from q2_linda.engine.inference.calibrated.spread import LinearVariance, prevalent_rows
 
 
 def test_skewness_is_that_of_the_permutation_distribution():
@@ -124,7 +65,7 @@ def test_the_sandwich_of_two_groups_is_welchs_test():
     first, second = rng.normal(0, 1, 30), rng.normal(0, 3, 8)
     variances = np.array([first.var(ddof=1), second.var(ddof=1)])
     design = np.column_stack([np.ones(38), np.arange(38) >= 30])
-    sandwich, row = Sandwich.of(np.linalg.pinv(design).T), np.array([0.0, 1])
+    sandwich, row = LinearVariance.of(np.linalg.pinv(design).T), np.array([0.0, 1])
     profile = np.array([[variances[0], variances[1] - variances[0]]])
     variance = (profile * sandwich.on_design(np.ones((1, 1)), row[None])).sum() * (1 / 30 + 1 / 8)
     t = (second.mean() - first.mean()) / np.sqrt(variance)

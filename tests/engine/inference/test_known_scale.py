@@ -112,17 +112,6 @@ def test_a_bloom_in_a_twentieth_of_the_samples_is_no_effect(inference):
     assert abs(np.mean(effects)) < 0.12
 
 
-def test_shares_of_reads_are_evened_as_the_reads_are():
-    table, metadata = bloomed(0)
-    options = {"total_load": "load", "winsor_quantile": 1}
-    reads, shares = (
-        rows_of(linda(x, metadata, "group", **options), "group::b")
-        for x in (table, table.div(table.sum(axis=1), axis=0))
-    )
-    sparse = (table == 0).any()[reads.index]
-    assert_same_numbers(reads[sparse], shares[sparse], ["log2fc", "se"])
-
-
 def test_cells_per_gram_are_not_taken_for_reads():
     table, metadata = bloomed(0)
     shares = table.div(table.sum(axis=1), axis=0)
@@ -234,6 +223,22 @@ def test_the_spikes_of_staemmler_have_their_slopes(inference):
     rows = rows_of(result, "log2_alicyclobacillus")
     assert_allclose(rows["log2fc"][["AB076660XXXX", "AB247615XXXX"]], [1, -1], atol=0.15)
     assert (rows["q_value"] <= 0.05).sum() <= 4
+
+
+@INFERENCE
+def test_a_carried_scale_adds_its_error_to_that_of_the_same_sizes_measured(inference):
+    table, metadata = sequenced(np.zeros(60), mean=np.zeros(60), depth=(1e6, 1e6))
+    taxonomy = pd.Series([f"k__B; p__P{i % 3}; c__C{i}" for i in range(61)], table.columns)
+    options = {"taxonomy": taxonomy, "inference": inference}
+    ranks = linda(table, metadata, "group", rank="all", **options)
+    carried = ranks.parts["phylum"]
+    metadata["load"] = table.sum(axis=1) / 2 ** carried.samples["log2_size"]
+    measured = linda(table, metadata, "group", rank="phylum", total_load="load", **options)
+    assert_allclose(carried.coefficients["log2fc"], measured.coefficients["log2fc"], atol=1e-9)
+    added = carried.coefficients["se"] ** 2 - measured.coefficients["se"] ** 2
+    # The mode of 61 estimates is somewhat less sure than their mean.
+    of_mean = ranks.parts["class"].coefficients["se"].median() ** 2 / 61
+    assert np.ptp(added) < 1e-12 and 0.5 * of_mean < added[0] < 20 * of_mean
 
 
 @needs_real

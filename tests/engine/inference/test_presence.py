@@ -7,7 +7,7 @@ from scipy import sparse, stats
 
 from q2_linda import linda
 from q2_linda.engine.inference.presence import clusters, information, logistic
-from q2_linda.engine.inference.presence.depth import detections
+from q2_linda.engine.reads.thinning import Thinning, detections
 from tests.engine.support import codes, from_r, model_of, small_study
 
 
@@ -83,7 +83,9 @@ def test_the_robust_variance_is_clubsandwichs(column, name):
     table, metadata, fixture = study_from_r("clustered")
     model = model_of(metadata, "group + time + (1 | subject)")
     (grouping,) = clusters.groupings(model.random, model.basis)
-    robust = clusters.sandwich(grouping, model.basis, model.basis @ model.to_coefficients[column])
+    robust = clusters.cluster_weights(
+        grouping, model.basis, model.basis @ model.to_coefficients[column]
+    )
     seen = (table.to_numpy().T[:20] > 0) * 1.0
     residuals = seen - seen @ model.basis @ model.basis.T
     se = np.sqrt(np.square(residuals @ robust.weights).sum(axis=1))
@@ -170,6 +172,18 @@ def test_random_terms_keep_null_tests_at_their_level(formula, coefficient, sourc
     assert (ignored["p_value"] < 0.05).mean() > 0.15
 
 
+def test_each_of_two_crossed_factors_widens_a_comparison_between_both():
+    rng = np.random.default_rng(1)
+    rows, columns = np.divmod(np.arange(400), 20)
+    metadata = pd.DataFrame({"x": rows % 2 + columns % 2, "row": rows, "column": columns})
+    logits = rng.normal(0, 1.5, (20, 400))[rows] + rng.normal(0, 1.5, (20, 400))[columns]
+    table, metadata = planted(logits, rng), metadata.rename(index=str)
+    both = presence(table, metadata, "x + (1 | row) + (1 | column)", "x")
+    assert 0.8 < both["se"].mean() / both["log2_odds_ratio"].std() < 1.2
+    one = presence(table, metadata, "x + (1 | row)", "x")
+    assert (both["se"] / one["se"]).median() > 1.25
+
+
 def test_a_treatment_within_three_batches_keeps_its_power():
     rng = np.random.default_rng(2)
     metadata = pd.DataFrame({"group": ["a", "b"] * 45, "batch": list("xyz") * 30}).rename(index=str)
@@ -192,13 +206,13 @@ def test_thinning_in_expectation_is_the_binomial_chance_of_a_read():
     reads, shares = np.array([[0, 1, 4, 30, 2]]), np.array([0.5, 0.1, 0.3, 0.02, 1])
     expected = stats.binom.sf(0, reads, shares)
     np.testing.assert_allclose(
-        detections(sparse.csr_array(reads * 1.0), shares).toarray(), expected
+        detections(sparse.csr_array(reads * 1.0), Thinning(shares, 1)).toarray(), expected
     )
 
 
 def test_a_cell_thinned_below_the_smallest_count_of_the_table_is_missed():
     reads, shares = np.array([[0, 3, 4, 30, 3]]), np.array([0.5, 0.1, 0.3, 0.02, 1])
-    found = detections(sparse.csr_array(reads * 1.0), shares, 3).toarray()
+    found = detections(sparse.csr_array(reads * 1.0), Thinning(shares, 3)).toarray()
     np.testing.assert_allclose(found, stats.binom.sf(2, reads, shares))
 
     rng = np.random.default_rng(0)

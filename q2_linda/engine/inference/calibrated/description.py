@@ -30,6 +30,6 @@ def methods_sentence(fit: Fit) -> str:
         "expects. It estimates the compositional bias by a precision-weighted mode, which rests on "
         "the nonzero values where richness differs, and adds the bias's variance to the standard "
         f"errors. It {_NOISE} For counts, it also scales the bias by each feature's response to "
-        "sequencing depth, and thins deep samples in expectation where depth differs more than "
-        "threefold along the model's terms."
+        "sequencing depth, and thins deep samples in expectation where depth differs along the "
+        "model's terms."
     )

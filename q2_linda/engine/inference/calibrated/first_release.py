@@ -17,9 +17,9 @@ from q2_linda.engine.inference.calibrated.centre import Centre, find_centre
 from q2_linda.engine.inference.calibrated.logs import count_logs
 from q2_linda.engine.inference.calibrated.significance import best_combinations
 from q2_linda.engine.inference.calibrated.skewness import Skewness
-from q2_linda.engine.inference.calibrated.thinning import thinning_rates
 from q2_linda.engine.inference.tester import ContrastTests, JointTests, once_per_row
 from q2_linda.engine.inference.wald import denominator_df
+from q2_linda.engine.reads.thinning import Thinning
 
 if TYPE_CHECKING:
     from q2_linda.engine.study.prepare import Study
@@ -29,7 +29,7 @@ def log_ratios(study: Study, zero_rule: str) -> ClrTable:
     table, model, pseudocount = study.filtered, study.model, study.options.pseudocount
     if not study.counts:
         return clr_transform(table.values, table.depths, zero_rule, pseudocount)
-    rates = thinning_rates(table.depths, model.matrix, model.influence)
+    rates = Thinning.partly(model, table.depths, cutoff=1).rates
     if (table.values.data % 1).any():
         rates = np.ones_like(rates)
     logs = count_logs(table.values, rates, pseudocount)

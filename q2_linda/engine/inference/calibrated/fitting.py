@@ -12,7 +12,7 @@ from q2_linda.engine.blocks import row_squares
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.fitting.least_squares import fit_least_squares
-from q2_linda.engine.fitting.stored import Fit, Fitted
+from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.inference import known_scale
 from q2_linda.engine.inference.calibrated.noise import fit_score, noise_extras
 from q2_linda.engine.inference.calibrated.preparation import prepare_response
@@ -22,12 +22,11 @@ from q2_linda.engine.inference.calibrated.spread import (
     prevalent_rows,
     relative_variances,
     sample_variances,
-    spread_basis,
 )
 from q2_linda.engine.inference.calibrated.stored import Composition, as_extras
+from q2_linda.engine.reads.thinning import restore_variance
 
 if TYPE_CHECKING:
-    from q2_linda.engine.fitting.model import Model
     from q2_linda.engine.study.prepare import Study
 
 #: `Fit.procedure` of the fits that are made now.
@@ -51,18 +50,20 @@ def fit(study: Study, zero_rule: str) -> tuple[Fitted, list[Caveat]]:
     if study.log_sizes is None:
         fitted, caveats = _fit_shares(study)
     else:
-        fitted, caveats = _fit_known(study, zero_rule), []
+        fitted, caveats = _fit_known(study, zero_rule), known_scale.notes(study, zero_rule)
     fitted = replace(fitted, fit=replace(fitted.fit, procedure=PROCEDURE))
-    return fitted, [*caveats, *_design_notes(study.model)]
+    return fitted, [*caveats, *_limitations(study)]
 
 
 def _fit_known(study: Study, zero_rule: str) -> Fitted:
     """There is no zero point to find, which leaves unequal variances and skewness."""
-    model, table = study.model, known_scale.log_abundances(study, zero_rule)
+    model, (table, hidden) = study.model, known_scale.response(study, zero_rule)
     fitted = model.fit(table, study.options.threads)
-    variances = sample_variances(study.filtered.values, spread_basis(model), study.log_sizes)
-    extras = noise_extras(model, table, fitted, variances, np.zeros(table.shape[0]))[0]
-    return replace(fitted, fit=replace(fitted.fit, extras=extras, size_error=study.size_error))
+    sizes = known_scale.sizes_in_reads(study)
+    variances = sample_variances(study.reads.counts, model.unblocked_basis, sizes)
+    extras = noise_extras(model, table, fitted, variances, hidden)[0]
+    fit = replace(fitted.fit, extras=extras, size_error=study.size_error)
+    return restore_variance(replace(fitted, fit=fit), hidden, model)
 
 
 def _fit_shares(study: Study) -> tuple[Fitted, list[Caveat]]:
@@ -74,8 +75,8 @@ def _fit_shares(study: Study) -> tuple[Fitted, list[Caveat]]:
     levels = response.levels(explained + response.level_size).excess
     projected = levels @ basis
     level_squares = np.maximum(row_squares(levels) - np.square(projected).sum(axis=1), 0)
-    prevalent = prevalent_rows(study.filtered.values)
-    variances = relative_variances(levels[prevalent], logs.seen[prevalent], spread_basis(model))
+    prevalent = prevalent_rows(study.reads.counts)
+    variances = relative_variances(levels[prevalent], logs.seen[prevalent], model.unblocked_basis)
     del levels
 
     by_levels = _residual_squares(response.table(response.level_size), basis)
@@ -103,10 +104,8 @@ def _fit_shares(study: Study) -> tuple[Fitted, list[Caveat]]:
     if logs.are_reads:
         extras.update(as_extras("richness_", fit_score(model, response.richness)))
     estimates = fitted.fit.estimates - np.outer(parts.loading, explained @ influence)
-    whole = replace(
-        _restore_variance(fitted.fit, hidden[ok], model), estimates=estimates, extras=extras
-    )
-    fitted = replace(fitted, fit=whole)
+    fitted = replace(fitted, fit=replace(fitted.fit, estimates=estimates, extras=extras))
+    fitted = restore_variance(fitted, hidden, model)
     return (_with_sizes(fitted, study, response) if study.gives_sizes else fitted), caveats
 
 
@@ -129,24 +128,14 @@ def _with_sizes(fitted: Fitted, study: Study, response: Response) -> Fitted:
     return replace(fitted, log_sizes=sizes, size_covariance=covariance)
 
 
-def _restore_variance(fit: Fit, hidden: np.ndarray, model: Model) -> Fit:
-    """Give the estimates the variance that they would have after one random thinning.
-
-    Averaged samples look far steadier than the shallow ones they are compared with. A rare
-    feature that the shallow samples happen to miss would otherwise be a sure discovery.
-    """
-    if not hidden.any():
-        return fit
-    if model.mixed is None:
-        return replace(fit, scale=fit.scale + hidden)
-    independent = model.to_coefficients @ model.to_coefficients.T
-    return replace(
-        fit, covariance=fit.covariance + (hidden / fit.scale)[:, None, None] * independent
-    )
-
-
-def _design_notes(model: Model) -> Iterator[Caveat]:
-    if any(effects.names != ("1",) for effects in model.random):
+def _limitations(study: Study) -> Iterator[Caveat]:
+    if study.options.zero_handling == "imputation" and study.reads.found:
+        yield Caveat(
+            "imputation-not-used",
+            'zero_handling is "imputation", which calibrated inference cannot use: it evens out '
+            "depth itself, and added the pseudocount.",
+        )
+    if any(effects.names != ("1",) for effects in study.model.random):
         yield Caveat(
             "note-slope-skewness",
             "Calibrated inference corrected for the skewness and variance of the random slopes "

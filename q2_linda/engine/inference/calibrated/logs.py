@@ -14,7 +14,7 @@ from scipy import sparse
 
 from q2_linda.engine.blocks import reduce_rows, sparse_blocks
 from q2_linda.engine.data.table import with_data
-from q2_linda.engine.inference.calibrated.thinning import log_slope, thinned_logs
+from q2_linda.engine.reads.binomial import log_slope, thinned_logs
 
 _LN2 = np.log(2)
 

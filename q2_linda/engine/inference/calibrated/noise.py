@@ -12,12 +12,11 @@ from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.fitting.least_squares import fit_least_squares
 from q2_linda.engine.fitting.stored import Fitted
 from q2_linda.engine.fitting.units import indicators
-from q2_linda.engine.inference.calibrated.residuals import Moments, Residuals, cluster_matrix
+from q2_linda.engine.inference.calibrated.residuals import Residuals, ResidualSums, cluster_matrix
 from q2_linda.engine.inference.calibrated.skewness import Skewness
 from q2_linda.engine.inference.calibrated.spread import (
     leverage_weights,
     log_spreads,
-    spread_basis,
 )
 from q2_linda.engine.inference.calibrated.stored import Score, Spread, as_extras
 from q2_linda.engine.workers import using_executor
@@ -32,7 +31,7 @@ _MOST_INFLATION = 4
 
 def noise_extras(
     model: Model, table: ClrTable, fitted: Fitted, variances: np.ndarray, hidden: np.ndarray
-) -> tuple[dict[str, np.ndarray], Moments]:
+) -> tuple[dict[str, np.ndarray], ResidualSums]:
     """`variances` are relative, for each sample. `hidden` is what thinning hid of a feature's."""
     ok, influence, basis = fitted.failures == "", model.influence, model.basis
     n, p = basis.shape
@@ -59,7 +58,7 @@ def noise_extras(
     extras = {
         **Skewness(np.column_stack(skewness)[ok], influences).extras(),
         **as_extras("variance_", spread),
-        **as_extras("spread_", fit_score(model, log_spreads(variances, spread_basis(model)))),
+        **as_extras("spread_", fit_score(model, log_spreads(variances, model.unblocked_basis))),
     }
     return extras, moments
 

@@ -15,7 +15,7 @@ from q2_linda.engine.fitting.units import indicators
 _CANCELLATION = 1e-7
 
 
-class Moments(NamedTuple):
+class ResidualSums(NamedTuple):
     squares: np.ndarray  # (features,); 0 where they are lost to cancellation
     weighted: np.ndarray  # (features, k): the squares, summed with each column of weights
     #: Scaled so that, times the sum of the cubes of centred unit-length weights, it gives the
@@ -39,7 +39,7 @@ class Residuals(NamedTuple):
     def summed(self, clusters: sparse.csr_array) -> Residuals:
         return Residuals(self.values @ clusters, self.left, clusters.T @ self.right)
 
-    def moments(self, weights: np.ndarray) -> Moments:
+    def moments(self, weights: np.ndarray) -> ResidualSums:
         """`weights` is (samples, k)."""
         values, left, right = self
         n, width = right.shape
@@ -60,7 +60,7 @@ class Residuals(NamedTuple):
         known = sums[:, 0] > _CANCELLATION * as_if_zero
         sums[~known] = 0
         ratio = np.where(known, cubes, 0) / np.where(known, sums[:, 0], 1) ** 1.5
-        return Moments(
+        return ResidualSums(
             sums[:, 0], sums[:, 1:], ratio * (n > 2) * n * np.sqrt(n - 1) / max(n - 2, 1)
         )
 

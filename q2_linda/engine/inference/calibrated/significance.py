@@ -10,7 +10,7 @@ import numpy as np
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks
 from q2_linda.engine.fitting.stored import Fit
 from q2_linda.engine.inference.calibrated.skewness import Skewness
-from q2_linda.engine.inference.calibrated.spread import Sandwich, spans
+from q2_linda.engine.inference.calibrated.spread import LinearVariance, spans
 from q2_linda.engine.inference.calibrated.stored import (
     Composition,
     Score,
@@ -60,8 +60,8 @@ class CalibratedTester:
         self.zero_points = once_per_row(self._zero_point)
 
     @cached_property
-    def _sandwich(self) -> Sandwich:
-        return Sandwich.of(self._skewness.influences[0])
+    def _linear_variance(self) -> LinearVariance:
+        return LinearVariance.of(self._skewness.influences[0])
 
     @cached_property
     def _typical_profiles(self) -> np.ndarray:
@@ -69,10 +69,10 @@ class CalibratedTester:
 
     def spans(self, weights: np.ndarray) -> np.ndarray:
         """A comparison of groups is never less than a whole difference between them."""
-        matrix = self._sandwich.matrix
+        matrix = self._linear_variance.matrix
         of_numbers = (np.abs(matrix * (1 - matrix)) > 1e-6).any(axis=0)
         of_groups = ~weights[:, of_numbers].any(axis=1)
-        return np.maximum(spans(self._sandwich.influence @ weights.T), of_groups)
+        return np.maximum(spans(self._linear_variance.influence @ weights.T), of_groups)
 
     def _noise(self, row: np.ndarray) -> _Noise:
         scatter = ramp(abs(self._log_spread.z(row)), SPREAD_Z)
@@ -83,9 +83,9 @@ class CalibratedTester:
             weight = max(weight, ramp(self._inflation(one, row[None], 0)[1][0], CLUSTER_INFLATION))
         share = np.ones(len(self.fit.scale))
         if weight:
-            sandwich, profiles = self._sandwich, self._spread.profiles[:, 0]
-            shares = [share, sandwich.welch_df(profiles, row) / self.fit.df(row[None])[:, 0]]
-            shares += [sandwich.cluster_share(profiles, row, c) for c in self._spread.clusters]
+            linear, profiles = self._linear_variance, self._spread.profiles[:, 0]
+            shares = [share, linear.welch_df(profiles, row) / self.fit.df(row[None])[:, 0]]
+            shares += [linear.cluster_share(profiles, row, c) for c in self._spread.clusters]
             share = 1 / (1 + weight * (1 / np.min(shares, axis=0) - 1))
         inflation, common = self._inflation(one, row[None], weight)
         return _Noise(inflation, float(common[0]), share, weight, scatter)
@@ -97,11 +97,11 @@ class CalibratedTester:
 
         It is never below 1, since a group with few reads can show next to no variance by chance.
         """
-        sandwich, (profiles, common, _) = self._sandwich, self._spread
-        on_design = sandwich.on_design(combination, weights)
+        linear, (profiles, common, _) = self._linear_variance, self._spread
+        on_design = linear.on_design(combination, weights)
         least = np.maximum(on_design @ common, 1)
         # A third group that lacks a feature must not lower its variance for the other two.
-        pooled = 1 + profiles[:, 0] @ (sandwich.compared(weights) - sandwich.matrix.mean(axis=0))
+        pooled = 1 + profiles[:, 0] @ (linear.compared(weights) - linear.matrix.mean(axis=0))
         # Clusters count as far as the comparison lies between their means, or their slopes.
         lengths = np.column_stack(
             [

@@ -9,10 +9,8 @@ from scipy import sparse
 
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks
 from q2_linda.engine.data.table import sample_totals, with_data
-from q2_linda.engine.fitting.model import Model
 from q2_linda.engine.fitting.units import indicators
 from q2_linda.engine.inference.calibrated.residuals import weighted_squares
-from q2_linda.engine.study.prepare import MANY_COEFFICIENTS
 
 # The most prevalent features say most about spread, and with very many samples a few will do.
 _FEWEST_FEATURES, _MOST_FEATURES, _ENOUGH_CELLS = 20, 200, 200_000
@@ -38,17 +36,6 @@ def spans(influence: np.ndarray) -> np.ndarray:
     It is 1 for two groups, and about 2.5 standard deviations for a number.
     """
     return 2 / np.abs(influence).sum(axis=0)
-
-
-def spread_basis(model: Model) -> np.ndarray:
-    """The design without factors such as subject, whose levels hold three samples or fewer.
-
-    The two residuals of a pair are equal and opposite, whichever sample is the more variable.
-    """
-    n = len(model.basis)
-    blocks = {f for f in model.design.factors if len(f.levels) > max(n / 4, MANY_COEFFICIENTS)}
-    kept = [blocks.isdisjoint(coefficient.variables) for coefficient in model.design.coefficients]
-    return model.basis if all(kept) else np.linalg.qr(model.matrix[:, kept])[0]
 
 
 def leverage_weights(basis: np.ndarray) -> np.ndarray:
@@ -102,14 +89,14 @@ def log_spreads(variances: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return (np.log(fitted) + variances / fitted) / 2
 
 
-class Sandwich(NamedTuple):
+class LinearVariance(NamedTuple):
     """Each feature's variance as a linear function of the design. For groups, that is Welch's."""
 
     influence: np.ndarray  # (samples, p), the least-squares weights of each coefficient
     matrix: np.ndarray  # (samples, p), the design
 
     @classmethod
-    def of(cls, influence: np.ndarray) -> Sandwich:
+    def of(cls, influence: np.ndarray) -> LinearVariance:
         return cls(influence, np.linalg.pinv(influence).T)
 
     def on_design(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ class Grouping(NamedTuple):
     intercept_only: bool
 
 
-class Sandwich(NamedTuple):
+class ClusterWeights(NamedTuple):
     """One comparison's robust variance is the sum of the squares of `residuals @ weights`."""
 
     weights: sparse.csr_array  # (samples, clusters)
@@ -50,7 +50,7 @@ def groupings(random: Sequence[RandomEffects], basis: np.ndarray) -> list[Groupi
     return [Grouping(e, Units(basis, e.codes), e.group not in sloped) for e in ordered]
 
 
-def sandwich(grouping: Grouping, basis: np.ndarray, influence: np.ndarray) -> Sandwich:
+def cluster_weights(grouping: Grouping, basis: np.ndarray, influence: np.ndarray) -> ClusterWeights:
     """`influence` holds the least-squares weight of each sample in the comparison."""
     units, codes = grouping.units, grouping.effects.codes
     adjusted = units.inflated(influence, 0.5)
@@ -64,7 +64,9 @@ def sandwich(grouping: Grouping, basis: np.ndarray, influence: np.ndarray) -> Sa
     worst = np.square(units.members.T @ influence).sum() / total
     plain = units.members.T @ np.square(influence)
     inflation = np.sqrt((own + 1e-12 * total) / (plain + 1e-12 * total))
-    return Sandwich(weights, indicators(codes, inflation[codes]), max(float(df), 1.0), float(worst))
+    return ClusterWeights(
+        weights, indicators(codes, inflation[codes]), max(float(df), 1.0), float(worst)
+    )
 
 
 class DesignEffect:
@@ -77,13 +79,13 @@ class DesignEffect:
         self._alone = np.square(influence) / np.maximum(1 - leverage, 1e-8)
         # Even without clusters, the normal's far tail is too thin for so few detections.
         self._residual_df = float(basis.shape[0] - basis.shape[1])
-        self._estimated: list[Sandwich] = []
+        self._estimated: list[ClusterWeights] = []
         self._assumed = 1.0
         covered: list[RandomEffects] = []
         for grouping in levels:
             if any(grouping.effects.is_nested_in(outer) for outer in covered):
                 continue
-            robust = sandwich(grouping, basis, influence)
+            robust = cluster_weights(grouping, basis, influence)
             if grouping.intercept_only and robust.df < _FEW_DF and robust.worst < _WITHIN:
                 self._assumed = max(self._assumed, robust.worst)
             else:

@@ -17,7 +17,7 @@ from q2_linda.engine.fitting.units import indicators
 _MOST_STORED_PRODUCTS = 2**23
 
 
-class Layout:
+class LogisticDesign:
     """Parameters for each of the levels that `codes` number, then for the columns of `rest`.
 
     The latter are centred within levels and made orthogonal, which changes no fit.
@@ -79,17 +79,17 @@ class Layout:
 class Information:
     """X'WX for each row of the (features, samples) `weights`."""
 
-    def __init__(self, layout: Layout, weights: np.ndarray) -> None:
-        self._layout = layout
-        sums = layout.level_sums(weights)
+    def __init__(self, design: LogisticDesign, weights: np.ndarray) -> None:
+        self._design = design
+        sums = design.level_sums(weights)
         self._totals = sums[:, 0]
         self._means = sums[:, 1:] / sums[:, :1]
-        within = layout.cross_products(weights) - self._means @ sums[:, 1:].swapaxes(1, 2)
+        within = design.cross_products(weights) - self._means @ sums[:, 1:].swapaxes(1, 2)
         self._inverse = np.linalg.inv(within)
 
     def solve(self, vectors: np.ndarray) -> np.ndarray:
         """The inverse times each feature's row of `vectors`."""
-        levels, rest = vectors[:, : self._layout.n_levels], vectors[:, self._layout.n_levels :]
+        levels, rest = vectors[:, : self._design.n_levels], vectors[:, self._design.n_levels :]
         rest = np.einsum(
             "fab,fb->fa", self._inverse, rest - np.einsum("fag,fg->fa", self._means, levels)
         )
@@ -101,4 +101,4 @@ class Information:
         slopes = self._inverse @ self._means
         constant = 1 / self._totals + (slopes * self._means).sum(axis=1)
         by_level = np.concatenate([constant[:, None], -2 * slopes], axis=1)
-        return self._layout.quadratics(by_level, self._inverse)
+        return self._design.quadratics(by_level, self._inverse)

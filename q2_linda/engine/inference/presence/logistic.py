@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from q2_linda.engine.inference.presence.information import Information, Layout
+from q2_linda.engine.inference.presence.information import Information, LogisticDesign
 
 _MAX_STEPS = 300
 # The squared length of the next step, in standard errors.
@@ -32,29 +32,29 @@ def probabilities(predictors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return odds, variance
 
 
-def limited(layout: Layout, steps: np.ndarray) -> np.ndarray:
+def limited(design: LogisticDesign, steps: np.ndarray) -> np.ndarray:
     """Shorten each step so that it moves no level, and no typical sample, by more than 2 logits."""
-    levels, rest = np.split(steps, [layout.n_levels], axis=1)
+    levels, rest = np.split(steps, [design.n_levels], axis=1)
     lengths = np.abs(levels).max(axis=1) + np.sqrt(np.square(rest).sum(axis=1))
     return steps * (_LONGEST_STEP / np.maximum(lengths, _LONGEST_STEP))[:, None]
 
 
-def fit_logistic(layout: Layout, responses: np.ndarray) -> LogisticFit:
+def fit_logistic(design: LogisticDesign, responses: np.ndarray) -> LogisticFit:
     """Solve Firth's score equations for each row of `responses`, which lie between 0 and 1."""
-    parameters = _start(layout, responses)
+    parameters = _start(design, responses)
     remaining = np.full(len(responses), np.inf)
     active = np.arange(len(responses))
     last_step = last_score = np.zeros_like(parameters)
     pace = np.ones(len(responses))
     for iteration in range(_MAX_STEPS):
-        fitted, weights = probabilities(layout.predictors(parameters[active]))
-        information = Information(layout, weights)
+        fitted, weights = probabilities(design.predictors(parameters[active]))
+        information = Information(design, weights)
         residuals = information.variances()
         residuals *= weights
         residuals *= 0.5 - fitted
         residuals += responses
         residuals -= fitted
-        score = residuals @ layout.matrix
+        score = residuals @ design.matrix
         step = information.solve(score)
         remaining[active] = (step * score).sum(axis=1)
         if iteration:
@@ -64,7 +64,7 @@ def fit_logistic(layout: Layout, responses: np.ndarray) -> LogisticFit:
             fall = expected - (last_step * score).sum(axis=1)
             pace = np.clip(pace * expected / np.maximum(fall, expected / 2), 0.05, 4)
         step *= pace[:, None]
-        taken = limited(layout, step)
+        taken = limited(design, step)
         pace = np.where((taken == step).all(axis=1), pace, np.minimum(pace, 0.5))
         parameters[active] += taken
         going = remaining[active] > _CONVERGED
@@ -77,11 +77,11 @@ def fit_logistic(layout: Layout, responses: np.ndarray) -> LogisticFit:
     return LogisticFit(parameters, remaining <= _USABLE)
 
 
-def _start(layout: Layout, responses: np.ndarray) -> np.ndarray:
+def _start(design: LogisticDesign, responses: np.ndarray) -> np.ndarray:
     """One step of scoring from a constant probability, which needs only least squares."""
-    mean = (responses.sum(axis=1, keepdims=True) + 0.5) / (layout.n + 1)
-    linear = (responses @ layout.matrix) / layout.squares
-    linear[:, : layout.n_levels] -= mean
-    parameters = limited(layout, linear / (mean * (1 - mean)))
-    parameters[:, : layout.n_levels] += np.log(mean / (1 - mean))
+    mean = (responses.sum(axis=1, keepdims=True) + 0.5) / (design.n + 1)
+    linear = (responses @ design.matrix) / design.squares
+    linear[:, : design.n_levels] -= mean
+    parameters = limited(design, linear / (mean * (1 - mean)))
+    parameters[:, : design.n_levels] += np.log(mean / (1 - mean))
     return parameters

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from q2_linda.engine.inference.presence.information import Information, Layout
+from q2_linda.engine.inference.presence.information import Information, LogisticDesign
 from q2_linda.engine.inference.presence.logistic import limited, probabilities
 
 _MAX_STEPS = 100
@@ -33,14 +33,14 @@ class Profile:
 
     def __init__(
         self,
-        layout: Layout,
+        design: LogisticDesign,
         responses: np.ndarray,
         leverages: np.ndarray,
         parameters: np.ndarray,
         contrasts: np.ndarray,
     ) -> None:
-        self._layout, self._contrasts = layout, contrasts
-        self._totals, self._trials = (responses + leverages / 2) @ layout.matrix, 1 + leverages
+        self._design, self._contrasts = design, contrasts
+        self._totals, self._trials = (responses + leverages / 2) @ design.matrix, 1 + leverages
         self._rows = np.arange(len(responses))
         self._estimates = (parameters * contrasts).sum(axis=1)
         self._best = self._evaluate(self._rows, parameters)[0]
@@ -92,15 +92,15 @@ class Profile:
         self, rows: np.ndarray, parameters: np.ndarray
     ) -> tuple[_Optimum, np.ndarray, np.ndarray]:
         """The state at `parameters`, the next step, and the fall in deviance that it promises."""
-        layout, contrasts = self._layout, self._contrasts[rows]
+        design, contrasts = self._design, self._contrasts[rows]
         trials, totals = self._trials[rows], self._totals[rows]
-        predictors = layout.predictors(parameters)
+        predictors = design.predictors(parameters)
         fitted, weights = probabilities(predictors)
         # log(1 + exp(x)), from the probability of the likelier outcome.
         logs = np.maximum(predictors, 0) - np.log(np.maximum(fitted, 1 - fitted))
         deviance = 2 * (np.einsum("fs,fs->f", trials, logs) - (totals * parameters).sum(axis=1))
-        score = totals - (trials * fitted) @ layout.matrix
-        information = Information(layout, trials * weights)
+        score = totals - (trials * fitted) @ design.matrix
+        information = Information(design, trials * weights)
         path = information.solve(contrasts)
         path /= (path * contrasts).sum(axis=1, keepdims=True)
         along = (score * path).sum(axis=1)
@@ -108,4 +108,4 @@ class Profile:
         step = information.solve(free)
         step -= (step * contrasts).sum(axis=1, keepdims=True) * path  # rounding error
         optimum = _Optimum(parameters, deviance, -2 * along, path)
-        return optimum, limited(layout, step), (step * free).sum(axis=1)
+        return optimum, limited(design, step), (step * free).sum(axis=1)

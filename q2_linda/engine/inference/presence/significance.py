@@ -15,11 +15,11 @@ from q2_linda.engine.design.membership import compared_groups
 from q2_linda.engine.fitting.model import Model
 from q2_linda.engine.fitting.student import CONFIDENCE, t_quantile, two_sided_p
 from q2_linda.engine.inference.presence.clusters import DesignEffect, groupings
-from q2_linda.engine.inference.presence.depth import detections, thinnings
-from q2_linda.engine.inference.presence.information import Information, Layout
+from q2_linda.engine.inference.presence.depth import thinnings
+from q2_linda.engine.inference.presence.information import Information, LogisticDesign
 from q2_linda.engine.inference.presence.logistic import fit_logistic, probabilities
 from q2_linda.engine.inference.presence.profile import Profile
-from q2_linda.engine.inference.presence.reads import Reads
+from q2_linda.engine.reads.thinning import Thinning, detections
 from q2_linda.engine.study.prepare import Study
 from q2_linda.engine.workers import distribute
 
@@ -49,37 +49,36 @@ class PresenceTests(NamedTuple):
 class _Plan(NamedTuple):
     """What every block of features shares, for the comparisons that share one thinning."""
 
-    layout: Layout
-    shares: np.ndarray | None
-    cutoff: int
+    design: LogisticDesign
+    thinning: Thinning | None
     places: np.ndarray  # of the comparisons
     contrasts: np.ndarray  # (comparisons, parameters)
     effects: list[DesignEffect]
 
 
 def presence_tests(
-    study: Study, found: Reads, comparisons: Sequence[Comparison], rows: np.ndarray
+    study: Study, comparisons: Sequence[Comparison], rows: np.ndarray
 ) -> tuple[PresenceTests, np.ndarray]:
     """Test those `rows` of the filtered table. Also tells which comparisons were thinned."""
-    model, reads, cutoff = study.model, found.values, found.cutoff
+    model, reads = study.model, study.reads.uncapped
     weights = np.array([comparison.weights for comparison in comparisons])
-    depths = found.sizes if found.has_depth else None
+    depths = study.reads.sizes if study.reads.found else None
     influence = weights @ model.to_coefficients @ model.basis.T
     pairs = zip(comparisons, influence)
     compared = np.array([compared_groups(c, model.design, model.values, w) >= 0 for c, w in pairs])
     levels = groupings(model.random, model.basis)
     done = [PresenceTests(*np.zeros((2, 0), dtype=np.intp), *np.zeros((5, 0)))]
     thinned = np.zeros(len(comparisons), dtype=bool)
-    for shares, places in thinnings(model, found, weights):
-        testable = _testable(reads, rows, shares, cutoff, compared[places])
+    for thinning, places in thinnings(model, study.reads, weights):
+        testable = _testable(reads, rows, thinning, compared[places])
         if not testable.any():
             continue
-        thinned[places] = shares is not None
+        thinned[places] = thinning is not None
         places, testable = places[testable.any(axis=0)], testable[:, testable.any(axis=0)]
-        evened = depths if depths is None or shares is None else depths * shares
-        layout, to_coefficients = _layout(model, evened)
+        evened = depths if depths is None or thinning is None else depths * thinning.rates
+        design, to_coefficients = _logistic_design(model, evened)
         effects = [DesignEffect(levels, model.basis, row) for row in influence[places]]
-        plan = _Plan(layout, shares, cutoff, places, weights[places] @ to_coefficients, effects)
+        plan = _Plan(design, thinning, places, weights[places] @ to_coefficients, effects)
         done += _run(plan, reads, rows, testable, study.options.threads)
     tests = PresenceTests(*map(np.concatenate, zip(*done)))
     order = np.lexsort((tests.feature, tests.comparison))
@@ -89,8 +88,7 @@ def presence_tests(
 def _testable(
     reads: sparse.csr_array,
     rows: np.ndarray,
-    shares: np.ndarray | None,
-    cutoff: int,
+    thinning: Thinning | None,
     compared: np.ndarray,
 ) -> np.ndarray:
     """(rows, comparisons): neither nearly always nor nearly never seen in the samples compared."""
@@ -100,11 +98,11 @@ def _testable(
     possible = np.flatnonzero(np.diff(reads.indptr)[rows] >= least.min())
     members = np.ascontiguousarray(compared.T, dtype=float)
     for block in even_blocks(len(possible), 16 * BLOCK_CELLS // reads.shape[1]):
-        seen[possible[block]] = detections(reads[rows[possible[block]]], shares, cutoff) @ members
+        seen[possible[block]] = detections(reads[rows[possible[block]]], thinning) @ members
     return np.minimum(seen, sizes - seen) >= least
 
 
-def _layout(model: Model, depths: np.ndarray | None) -> tuple[Layout, np.ndarray]:
+def _logistic_design(model: Model, depths: np.ndarray | None) -> tuple[LogisticDesign, np.ndarray]:
     """The design with log depth, and the matrix that takes its parameters to the coefficients."""
     n, p = model.basis.shape
     full = model.matrix
@@ -117,9 +115,9 @@ def _layout(model: Model, depths: np.ndarray | None) -> tuple[Layout, np.ndarray
         own = [j for j, c in enumerate(model.design.coefficients) if c.variables == [factor]]
         if len(own) + 1 == len(factor.levels) > max(_MANY_LEVELS, len(absorbed)):
             codes, absorbed = model.values[factor.operand].astype(np.intp), [0, *own]
-    layout = Layout(codes, np.delete(full, absorbed, axis=1))
+    design = LogisticDesign(codes, np.delete(full, absorbed, axis=1))
     basis, triangle = np.linalg.qr(full)
-    return layout, np.linalg.solve(triangle, basis.T @ layout.matrix)[:p]
+    return design, np.linalg.solve(triangle, basis.T @ design.matrix)[:p]
 
 
 def _run(
@@ -129,7 +127,7 @@ def _run(
     return distribute(
         partial(_test_block, plan),
         lambda block: (reads[rows[chosen[block]]], chosen[block], testable[chosen[block]]),
-        even_blocks(len(chosen), _CELLS // plan.layout.cells_per_feature),
+        even_blocks(len(chosen), _CELLS // plan.design.cells_per_feature),
         threads,
         "testing presence",
     )
@@ -139,18 +137,18 @@ def _test_block(
     plan: _Plan, piece: tuple[sparse.csr_array, np.ndarray, np.ndarray]
 ) -> PresenceTests:
     reads, features, testable = piece
-    layout = plan.layout
-    responses = detections(reads, plan.shares, plan.cutoff).toarray()
-    parameters, converged = fit_logistic(layout, responses)
-    fitted, weights = probabilities(layout.predictors(parameters))
-    information = Information(layout, weights)
+    design = plan.design
+    responses = detections(reads, plan.thinning).toarray()
+    parameters, converged = fit_logistic(design, responses)
+    fitted, weights = probabilities(design.predictors(parameters))
+    information = Information(design, weights)
     residuals = responses - fitted
 
     variance, effect, df = np.empty((3, *testable.shape))
     for k, (contrast, design_effect) in enumerate(zip(plan.contrasts, plan.effects)):
         solved = information.solve(np.broadcast_to(contrast, parameters.shape))
         variance[:, k] = solved @ contrast
-        influence = layout.predictors(solved)
+        influence = design.predictors(solved)
         effect[:, k], df[:, k] = design_effect.of(residuals, influence, variance[:, k])
     row, column = np.nonzero(testable)
     estimate, effect, df = (parameters @ plan.contrasts.T)[testable], effect[testable], df[testable]
@@ -162,11 +160,11 @@ def _test_block(
     notable |= variance[testable] >= _SPARSE_VARIANCE
     far = np.flatnonzero(notable & converged[row])
     leverages = weights * information.variances()
-    for part in even_blocks(len(far), _CELLS // layout.cells_per_feature):
+    for part in even_blocks(len(far), _CELLS // design.cells_per_feature):
         tests = far[part]
         own = row[tests]
         contrasts = plan.contrasts[column[tests]]
-        profile = Profile(layout, responses[own], leverages[own], parameters[own], contrasts)
+        profile = Profile(design, responses[own], leverages[own], parameters[own], contrasts)
         statistic[tests] = np.sqrt(profile.deviance_at_zero() / effect[tests])
         rise = np.square(critical[tests]) * effect[tests]
         # Beyond a group with no detections only the penalty bounds the interval, and a design

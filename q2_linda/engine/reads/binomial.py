@@ -10,12 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-#: Differences in depth up to this factor are left to the loadings, which cost no reads.
-TOLERATED_RATIO = 3.0
-#: The quantile of the fitted depths that counts as shallow. The minimum would let one odd
-#: sample decide how much every other one loses.
-SHALLOW_QUANTILE = 0.1
-
 # Up to this mean, sum the distribution; the terms left out weigh less than 1e-12.
 _LARGEST_SUMMED_MEAN = 20
 _TERMS = 60
@@ -29,22 +23,6 @@ class LogMoments(NamedTuple):
     slope: np.ndarray  # the derivative of `mean` in the log of the rate
     seen: np.ndarray  # the chance that the cell is not zero
     seen_slope: np.ndarray  # and its derivative
-
-
-def thinning_rates(
-    depths: np.ndarray,
-    matrix: np.ndarray,
-    influence: np.ndarray,
-    tolerated: float = TOLERATED_RATIO,
-) -> np.ndarray:
-    """The share of its reads that each sample keeps.
-
-    Only the part of the depth that the design `matrix` explains can pass for an effect, so rates
-    follow the fitted log depth. `influence` is X(X'X)^-1.
-    """
-    fitted = matrix @ (np.log(depths) @ influence)
-    rates = tolerated * np.exp(np.quantile(fitted, SHALLOW_QUANTILE) - fitted)
-    return np.where(rates < 1 - 1e-6, rates, 1.0)
 
 
 def log_slope(counts: np.ndarray, pseudocount: float, cutoff: int = 1) -> np.ndarray:
