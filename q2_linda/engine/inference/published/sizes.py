@@ -23,7 +23,8 @@ def implied_sizes(study: Study) -> tuple[np.ndarray, np.ndarray] | None:
     Random terms hardly move a mode, so least squares stands in for a second mixed fit.
     """
     table, model = study.filtered, study.model
-    unscaled = replace(study, log_sizes=None, options=replace(study.options, inference="published"))
+    plain = replace(study.options, inference="published", total_load=None, reference_features=())
+    unscaled = replace(study, log_sizes=None, options=plain)
     rule = zero_rule(unscaled, depth_p_values(model, table.depths[None])[0])[0]
     logs = log_transform(table.values, table.depths, rule, study.options.pseudocount)
     clr = centre(logs)
