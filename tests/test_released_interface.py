@@ -10,6 +10,7 @@ from q2_linda.engine.options import DECLARED
 from tests.engine.support import small_study
 from tests.markdown import ROOT
 from tests.released import OPTIONS, assert_starts_with
+from tests.report import inputs
 
 EXPORTS = {
     q2_linda: "LindaError LindaResult LindaWarning __version__ linda",
@@ -70,6 +71,10 @@ COLUMNS = {
     "features": "tested reason prevalence base_mean absent_in",
     "samples": "used reason depth",
 }
+REPORT_FILES = """
+    index.html methods.txt results.tsv discoveries.tsv presence.tsv global-tests.tsv features.tsv
+    samples.tsv corrected-abundances.tsv
+"""
 MIXED_COLUMNS = {"singular", "converged", "reml_criterion", "var(1 | subject)", "var(residual)"}
 WARNING_CODES = """
     samples-left-out level-vanished features-emptied features-not-fitted few-features
@@ -111,6 +116,17 @@ def test_attributes_and_columns(inference):
     assert (result.features.index.name, result.samples.index.name) == ("feature_id", "sample_id")
     names = COLUMNS["coefficients"].replace("q_value", "q_value q_value_overall").split()
     assert list(result.contrast("group").coefficients)[: len(names)] == names
+
+
+@pytest.mark.parametrize("n_features", [20, 26_000], ids=["small", "over-50000-rows"])
+def test_a_reports_files(tmp_path, n_features):
+    study = inputs.fit(*inputs.simulate(n_features, 10, n_samples=12))
+    result = study.result.check(study.table, study.metadata)
+    report.write_report(tmp_path, result, **study.extras)
+    assert {file.name for file in tmp_path.iterdir()} >= set(REPORT_FILES.split())
+    header, *rows = (tmp_path / "results.tsv").read_text().splitlines()
+    assert len(rows) == 2 * n_features
+    assert header.replace("\t", " ").startswith(COLUMNS["coefficients"].replace(" ", " taxon ", 1))
 
 
 def test_warning_codes_are_still_documented():

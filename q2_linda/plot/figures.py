@@ -1,8 +1,7 @@
-"""The effect plot and the volcano plot, with the report's choice and naming of features."""
+"""The effect plot and the volcano plot, replayed on matplotlib's axes."""
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import matplotlib
@@ -10,16 +9,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from q2_linda.engine.errors import count_of
 from q2_linda.plot import labels
 from q2_linda.plot.arguments import read_arguments
 from q2_linda.report.drawing.fonts import printable, text_width
 from q2_linda.report.drawing.marks import MUTED
 from q2_linda.report.drawing.paint import MOST_VECTORS
-from q2_linda.report.figures import effects as report_effects
 from q2_linda.report.figures import style
-from q2_linda.report.figures import volcano as report_volcano
-from q2_linda.report.findings import Findings
+from q2_linda.report.figures.chart import CROSS_DROP, SERIES, Chart
+from q2_linda.report.figures.effects import effect_chart
+from q2_linda.report.figures.volcano import volcano_chart
+from q2_linda.report.taxonomy import Names
 from q2_linda.result import LindaResult
 
 
@@ -59,39 +58,7 @@ def effects(
     findings, names = read_arguments(
         result, coefficient, taxonomy, ax, alpha, log2fc_threshold, rank
     )
-    shown = report_effects.named_features(findings)
-    texts = [printable(names.labels[i]) for i in shown]
-    if ax is None:
-        font = matplotlib.rcParams["font.size"] / 72
-        widest = max(text_width(text, 0.85 * font) for text in texts)
-        ax = _new_axes(widest + 32 * font, font * (9 + 1.3 * max(len(shown), 8)))
-    rows = np.arange(len(shown))
-    effect, lower, upper = (findings[c][shown] for c in ("log2fc", "ci_lower", "ci_upper"))
-    uncorrected = findings["log2fc_uncorrected"][shown] if findings.corrected else np.zeros(0)
-    limits = style.about_zero(findings, effect, lower, upper, uncorrected)
-
-    ax.axvline(0, color=MUTED, linewidth=0.6, zorder=1)
-    _size_thresholds(ax, findings)
-    colors = [style.BY_DIRECTION[direction] for direction in findings.direction[shown]]
-    ends = lower.clip(*limits), upper.clip(*limits)
-    ax.hlines(rows, *ends, colors=colors, linewidth=1.2, gid="intervals")
-    if findings.corrected:
-        crosses = {"marker": "x", "linewidths": 0.7, "zorder": 2.5, "gid": "uncorrected"}
-        ax.scatter(uncorrected, rows + 0.25, 12, MUTED, **crosses)
-    _dots(ax, findings, shown, effect, rows, 22, "white")
-
-    # A small panel gets smaller names, not ones that overlap.
-    usual = ax.yaxis.get_major_ticks(1)[0].label1.get_size()
-    size = min(usual, max(0.8 * labels.size_in_points(ax)[1] / len(shown), 4))
-    ax.set_yticks(rows, texts, **labels.LITERAL)
-    ax.tick_params(axis="y", length=0, labelsize=size)
-    for label, feature in zip(ax.get_yticklabels(), shown):
-        label.set(**labels.font_style(names, feature))
-    ax.set(xlim=limits, ylim=(len(shown) - 0.4, -0.6))
-    labels.title(ax, findings, report_effects.scope(findings, len(shown)))
-    labels.effect_axis(ax, findings)
-    labels.legend(ax, report_effects.keys(findings, shown), "best")
-    return ax
+    return _replay(effect_chart(findings), names, ax)
 
 
 def volcano(
@@ -115,61 +82,65 @@ def volcano(
     findings, names = read_arguments(
         result, coefficient, taxonomy, ax, alpha, log2fc_threshold, rank
     )
-    if ax is None:
-        ax = _new_axes(6.4, 5.2)
-    x, y = findings["log2fc"], report_volcano.evidence(findings)
-    cut = -math.log10(findings.thresholds.alpha)
-    ax.axvline(0, color=style.PALE, linewidth=0.6, zorder=1)
-    ax.axhline(cut, color=MUTED, linewidth=0.6, linestyle="--")
-    _size_thresholds(ax, findings)
-    area = (2.2 * report_volcano.radius(len(x))) ** 2
-    _dots(ax, findings, np.arange(len(x)), x, y, area, "none")
+    return _replay(volcano_chart(findings), names, ax)
 
-    across, up = report_volcano.limits(findings)
-    ax.set(xlim=across, ylim=up, ylabel=f"−log10 {findings.thresholds.symbol}")
-    labels.title(ax, findings, count_of(len(x), "feature"))
-    labels.effect_axis(ax, findings)
-    rule = style.Key(findings.thresholds.rule, MUTED, "dashes")
-    labels.legend(ax, [rule, *style.doubt_keys(findings)], "lower left")
-    chosen = report_volcano.named_features(findings)
-    labels.Callouts(ax, np.column_stack([x, y]), chosen, names, cut)
+
+def _replay(chart: Chart, names: Names, ax: Axes | None) -> Axes:
+    rows = [] if chart.y_label else [printable(names.labels[i]) for i in chart.features]
+    ax = _new_axes(rows) if ax is None else ax
+    ax.axvline(0, color=MUTED if rows else style.PALE, linewidth=0.6, zorder=1)
+    dashes: dict[str, Any] = {"color": MUTED, "linewidth": 0.6, "linestyle": "--"}
+    if size := chart.findings.thresholds.log2fc:
+        ax.axvline(-size, **dashes)
+        ax.axvline(size, **dashes)
+    if chart.intervals is not None:
+        colors = [style.BY_DIRECTION[direction] for direction in chart.direction]
+        ends = chart.intervals.clip(*chart.x_limits).T
+        ax.hlines(chart.y, *ends, colors=colors, linewidth=1.2, gid="intervals")
+    if chart.uncorrected is not None:
+        crosses = {"marker": "x", "linewidths": 0.7, "zorder": 2.5, "gid": "uncorrected"}
+        ax.scatter(chart.uncorrected, chart.y + CROSS_DROP, 12, MUTED, **crosses)
+    _dots(ax, chart)
+    if rows:
+        labels.name_rows(ax, rows, [labels.font_style(names, i) for i in chart.features])
+    ax.set(xlim=chart.x_limits, ylim=chart.y_limits, ylabel=labels.plain(chart.y_label))
+    labels.title(ax, chart.findings, chart.scope)
+    labels.effect_axis(ax, chart.findings)
+    labels.legend(ax, chart.keys, "best" if rows else "lower left")
+    if chart.level is not None:
+        ax.axhline(chart.level, **dashes)
+        labels.Callouts(ax, chart, names, chart.level)
     return ax
 
 
-def _new_axes(width: float, height: float) -> Any:
+def _new_axes(rows: list[str]) -> Any:
     from matplotlib import pyplot  # which chooses a backend, so only when it is needed
 
-    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    size = 6.4, 5.2
+    if rows:
+        font = matplotlib.rcParams["font.size"] / 72
+        widest = max(text_width(text, 0.85 * font) for text in rows)
+        size = widest + 32 * font, font * (9 + 1.3 * max(len(rows), 8))
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def _dots(
-    ax: Axes,
-    findings: Findings,
-    shown: np.ndarray,
-    x: np.ndarray,
-    y: np.ndarray,
-    area: float,
-    hollow: str,
-) -> None:
+def _dots(ax: Axes, chart: Chart) -> None:
     """A collection for each direction, which its `gid` names."""
-    for direction, gid in ((0, "other"), (-1, "down"), (1, "up")):
-        these, color = findings.direction[shown] == direction, style.BY_DIRECTION[direction]
-        if these.any():
+    # A volcano's dots come in the order of the result's rows, and an effect plot's from the top.
+    order = np.argsort(chart.features if chart.y_label else chart.y)
+    hollow = "none" if chart.intervals is None else "white"
+    for gid, direction in SERIES.items():
+        these, color = order[chart.direction[order] == direction], style.BY_DIRECTION[direction]
+        if len(these):
             faces = matplotlib.colors.to_rgba_array([color, hollow])
             ax.scatter(
-                x[these],
-                y[these],
-                area,
-                facecolors=faces[findings.doubted[shown][these].astype(int)],
+                chart.x[these],
+                chart.y[these],
+                (2.1 * chart.radius) ** 2,
+                facecolors=faces[chart.hollow[these].astype(int)],
                 edgecolors=color,
                 linewidths=0.8,
                 zorder=3,
-                rasterized=len(shown) > MOST_VECTORS,
+                rasterized=len(order) > MOST_VECTORS,
                 gid=gid,
             )
-
-
-def _size_thresholds(ax: Axes, findings: Findings) -> None:
-    size = findings.thresholds.log2fc
-    for place in (-size, size) if size else ():
-        ax.axvline(place, color=MUTED, linewidth=0.6, linestyle="--")

@@ -14,6 +14,7 @@ from q2_linda.report.drawing.fonts import printable, text_width
 from q2_linda.report.drawing.marks import MUTED, Drawing
 from q2_linda.report.drawing.panel import Panel
 from q2_linda.report.figures import callouts, style
+from q2_linda.report.figures.chart import Chart
 from q2_linda.report.figures.style import Key
 from q2_linda.report.findings import Findings
 from q2_linda.report.taxonomy import Names
@@ -41,6 +42,16 @@ def size_in_points(ax: Axes) -> np.ndarray:
 def font_style(names: Names, feature: int) -> dict[str, str]:
     """A matplotlib text has one style, so a genus's italics run on to its ID."""
     return {"fontstyle": "italic"} if names.italic[feature] else {}
+
+
+def name_rows(ax: Axes, texts: list[str], styles: list[dict[str, str]]) -> None:
+    """A small panel gets smaller names, not ones that overlap."""
+    usual = ax.yaxis.get_major_ticks(1)[0].label1.get_size()
+    size = min(usual, max(0.8 * size_in_points(ax)[1] / len(texts), 4))
+    ax.set_yticks(range(len(texts)), texts, **LITERAL)
+    ax.tick_params(axis="y", length=0, labelsize=size)
+    for label, font in zip(ax.get_yticklabels(), styles):
+        label.set(**font)
 
 
 def title(ax: Axes, findings: Findings, scope: str) -> None:
@@ -83,7 +94,7 @@ def legend(ax: Axes, keys: list[Key], place: str) -> None:
         Line2D([], [], color=key.color, linewidth=1, markersize=4, **_KEYS[key.shape])
         for key in keys
     ]
-    texts = [plain(key.text) for key in keys]
+    texts = [plain(key.label) for key in keys]
     made = ax.legend(handles, texts, loc=place, fontsize="x-small", edgecolor="none")
     for text in made.get_texts():
         text.set(**LITERAL)
@@ -94,27 +105,26 @@ class Callouts(Artist):
 
     zorder = -1e9  # so that it draws before the names that it moves
 
-    def __init__(
-        self, ax: Axes, points: np.ndarray, chosen: np.ndarray, names: Names, level: float
-    ) -> None:
+    def __init__(self, ax: Axes, chart: Chart, names: Names, level: float) -> None:
         super().__init__()
         self.set_in_layout(False)
+        points = np.column_stack([chart.x, chart.y])
         self._ax, self._points, self._level = ax, points, level
         self._placed_for: list[float] = []
         self._named: list[int] = []
         self._texts = {
             i: ax.annotate(
-                printable(names.labels[i]),
+                printable(names.labels[chart.features[i]]),
                 tuple(points[i]),
                 (0, 0),
                 textcoords="offset points",
                 va="center",
                 size="x-small",
                 in_layout=False,
-                **font_style(names, i),
+                **font_style(names, chart.features[i]),
                 **LITERAL,
             )
-            for i in chosen
+            for i in chart.named
         }
         ax.add_artist(self)
         self._place()

@@ -1,7 +1,6 @@
 """The result's tables as TSV files that are safe to open in a spreadsheet.
 
-`assets/tsv.js` writes the tables of tests in the same way: at other thresholds, and when one is
-too large to store.
+`assets/tsv.js` writes the tables of tests in the same way, at a reader's own thresholds.
 """
 
 from __future__ import annotations
@@ -19,8 +18,6 @@ from q2_linda.report.parts import Part
 from q2_linda.report.payload import feature_columns
 from q2_linda.storage import tsv
 
-#: The page holds every number already, so it makes longer tables of tests when asked for them.
-MOST_STORED_ROWS = 50_000
 #: Larger tables of corrected abundances are left to the action that makes them.
 MOST_CORRECTED_CELLS = 500_000
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
@@ -32,7 +29,6 @@ class Download(NamedTuple):
     file: str
     title: str
     description: str
-    stored: bool = True
     #: For a table of tests, its columns in order.
     columns: Sequence[str] = ()
 
@@ -66,12 +62,9 @@ def write_tables(folder: Path, result: Result, parts: Sequence[Part]) -> list[Do
         ]
         if not pieces:
             continue
-        stored = sum(len(rows.chosen) for rows, _ in pieces) <= MOST_STORED_ROWS
-        if stored:
-            write_tsv(folder / download.file, pd.concat([_annotated(*piece) for piece in pieces]))
-        rows, known = pieces[0]
-        header = _annotated(rows._replace(chosen=rows.chosen[:0]), known)
-        downloads.append(download._replace(stored=stored, columns=list(header)))
+        table = pd.concat([_annotated(*piece) for piece in pieces])
+        write_tsv(folder / download.file, table)
+        downloads.append(download._replace(columns=list(table)))
     for noun, account in (("feature", result.features), ("sample", result.samples)):
         write_tsv(folder / f"{noun}s.tsv", account.rename_axis(f"{noun}_id").reset_index())
         about = f"every {noun} of the table, with the reason for any left out"

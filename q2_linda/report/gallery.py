@@ -1,15 +1,13 @@
-"""Decide which figures a report has, and write each as SVG and PDF."""
+"""Decide which figures a report has, and store each once, as SVG and as PDF."""
 
 from __future__ import annotations
 
-import base64
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from q2_linda.engine.results.abundances import Abundances
@@ -22,6 +20,7 @@ from q2_linda.report.drawing.pdf import PdfWriter
 from q2_linda.report.drawing.svg import as_svg
 from q2_linda.report.figures import (
     abundances,
+    chart,
     depth,
     diagnostics,
     effects,
@@ -32,7 +31,7 @@ from q2_linda.report.figures import (
     volcano,
 )
 from q2_linda.report.findings import Findings, collect_findings
-from q2_linda.report.payload import packed, target_data, write_script
+from q2_linda.report.payload import encoded, target_data, write_script
 from q2_linda.report.taxonomy import Names, name_features
 
 #: Figures are drawn for at most this many comparisons, and for fewer if they would hold more than
@@ -51,26 +50,35 @@ def drawn_comparisons(result: Result, findings: Sequence[Findings]) -> list[Find
     return _with_most_discoveries(leading or findings, min(max(affordable, 3), MOST_DRAWN))
 
 
-def comparison_figures(
+def live_figures(findings: Findings, names: Names, drawn: bool) -> dict[str, Drawing]:
+    """Those that follow a reader's thresholds. Unless `drawn`, they have only their stencils."""
+    charts = {"effects": effects.effect_chart(findings), "volcano": volcano.volcano_chart(findings)}
+    if findings.presence is not None and findings.presence.tested:
+        charts["presence-effects"] = presence.presence_chart(findings.presence)
+    figures = {}
+    for kind, each in charts.items():
+        figure = chart.draw(each, names) if drawn else Drawing(each.title, 0)
+        figure.stencil = chart.stencil(each, names, figure)
+        figures[kind] = figure
+    return figures
+
+
+def fixed_figures(
     result: Result,
     findings: Findings,
     names: Names,
     data: Abundances | None,
-    whole: Result | None = None,
+    whole: Result,
 ) -> dict[str, Drawing]:
-    """`whole` is the result of every rank, if `result` is one of its parts."""
-    figures = {
-        "effects": effects.effect_plot(findings, names),
-        "volcano": volcano.volcano_plot(findings, names),
-    }
+    """The other figures of a comparison. `whole` is the result that `result` is a part of."""
+    figures = {}
     if findings.count > effects.MOST_NAMED:
-        figures["all-effects"] = effects.ranked_effect_plot(findings)
+        figures["all-effects"] = chart.draw(effects.ranked_effect_chart(findings), names)
     if any(names.lineages):
-        coarser = _coarser_ranks(whole or result, result, findings)
+        coarser = _coarser_ranks(whole, result, findings)
         if (drawing := tree.tree_plot(findings, names, coarser)) is not None:
             figures["tree"] = drawing
     if findings.presence is not None and findings.presence.tested:
-        figures["presence-effects"] = presence.presence_plot(findings.presence, names)
         figures["presence-abundance"] = presence.beside_plot(findings, findings.presence, names)
     if data is not None:
         figures["abundances"] = abundances.abundance_plot(findings, names, result, data)
@@ -129,45 +137,49 @@ def _coarser_ranks(whole: Result, part: Result, findings: Findings) -> list[tupl
     ]
 
 
-def write_figures(
-    folder: Path, group: str, figures: dict[str, Drawing], pdf: PdfWriter
-) -> list[dict[str, Any]]:
-    """Write `figures/GROUP-KIND.svg` and `.pdf`, and give what the page needs to show them."""
-    shown, copies = [], {}
-    for kind, drawing in figures.items():
-        flat, stem = flattened(drawing), f"{group}-{kind}"
-        for file, content in ((f"{stem}.svg", as_svg(flat)), (f"{stem}.pdf", pdf.as_pdf(flat))):
-            (folder / "figures" / file).write_bytes(content)
-            copies[file] = base64.b64encode(content).decode()
-        shown.append(
-            {
-                "kind": kind,
-                "stem": stem,
-                "title": drawing.title,
+class FigureStore:
+    """Figures go into scripts, the only files that a page opened from a folder can read."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.pdf = PdfWriter()
+        #: The number of each set of fonts that a PDF embeds.
+        self._fonts: dict[bytes, int] = {}
+
+    def write(self, group: str, figures: dict[str, Drawing]) -> None:
+        content = [
+            {"kind": kind, "stem": f"{group}-{kind}", **self._described(drawing)}
+            for kind, drawing in figures.items()
+        ]
+        write_script(self._folder, f"{group}-figures", content)
+
+    def write_fonts(self) -> None:
+        write_script(self._folder, "fonts", list(map(encoded, self._fonts)))
+
+    def _described(self, drawing: Drawing) -> dict[str, Any]:
+        about: dict[str, Any] = {"title": drawing.title}
+        if drawing.marks:
+            flat = flattened(drawing)
+            opening, fonts, rest = self.pdf.as_pdf(flat)
+            about |= {
                 "caption": drawing.caption,
                 "width": round(drawing.width, 2),
                 "height": round(drawing.height, 2),
                 "targets": drawing.targets and target_data(drawing.targets),
-                "live": {
-                    name: packed(value, "i4") if isinstance(value, np.ndarray) else value
-                    for name, value in drawing.live.items()
+                "svg": as_svg(flat),
+                "pdf": {
+                    "opening": encoded(opening),
+                    "fonts": self._fonts.setdefault(fonts, len(self._fonts)),
+                    "rest": encoded(rest),
                 },
             }
-        )
-    # A page opened from a file cannot save its neighbours, only open them, so it saves these.
-    write_script(folder, f"{group}-files", copies)
-    return shown
-
-
-def write_fonts(folder: Path, pdf: PdfWriter, texts: Iterable[str]) -> None:
-    """Write the fonts for the PDFs that the page makes itself, which may show any of `texts`."""
-    everything = "".join(texts)
-    fonts = [pdf.font(italic, everything) for italic in (False, True)]
-    content = [
-        {"glyphs": font.codes, "objects": [base64.b64encode(o).decode() for o in font.objects]}
-        for font in fonts
-    ]
-    write_script(folder, "fonts", content)
+        if stencil := drawing.stencil:
+            about["stencil"] = {
+                "svg": as_svg(stencil.drawing),
+                "panel": stencil.panel,
+                "limits": [stencil.x_limits, stencil.y_limits],
+            }
+        return about
 
 
 def _with_most_discoveries(findings: Sequence[Findings], most: int) -> list[Findings]:

@@ -17,7 +17,7 @@ from q2_linda.engine.results.abundances import study_abundances
 from q2_linda.engine.results.result import Result
 from q2_linda.report import downloads, gallery, methods, overview, payload, sample_data
 from q2_linda.report.alerts import alerts
-from q2_linda.report.drawing.pdf import PdfWriter
+from q2_linda.report.figures import effects
 from q2_linda.report.figures.abundances import top_features
 from q2_linda.report.findings import Thresholds
 from q2_linda.report.parts import Part, collect_parts, opening_part
@@ -65,18 +65,16 @@ def write_report(
     parts = collect_parts(result, thresholds, taxonomy, table, metadata)
 
     folder = Path(output_dir)
-    for name in ("assets", "data", "figures"):
+    for name in ("assets", "data"):
         (folder / name).mkdir(parents=True, exist_ok=True)
     scripts = sorted(_ASSETS.glob("*.js"), key=lambda f: (_SCRIPT_ORDER.get(f.name, 0), f.name))
     for asset in (*scripts, *_ASSETS.glob("*.css")):
         shutil.copyfile(asset, folder / "assets" / asset.name)
-    pdf = PdfWriter()
+    figures = gallery.FigureStore(folder)
     for part in parts:
-        _write_tests(folder, part, result, pdf)
+        _write_tests(folder, part, result, figures)
+    figures.write_fonts()
     with_samples = [_write_features(folder, part) for part in parts]
-    levels = [level for variable in result.design.variables for level in variable.levels]
-    labels = (label for part in parts for label in part.names.labels)
-    gallery.write_fonts(folder, pdf, [*labels, *levels, *result.descriptions.values()])
     tables = downloads.write_tables(folder, result, parts)
     payload.write_script(folder, "report", _contents(parts, thresholds, tables))
 
@@ -95,7 +93,7 @@ def write_report(
         most_cells=sample_data.MOST_CELLS,
         is_contrast=result.is_contrast,
         most_depth_plots=gallery.MOST_DEPTH_PLOTS,
-        missing_characters="".join(sorted(pdf.missing)),
+        missing_characters="".join(sorted(figures.pdf.missing)),
         exclusions=overview.exclusions,
         settings=overview.settings(result),
         downloads=tables,
@@ -107,7 +105,7 @@ def write_report(
     _write_text(folder / "index.html", page)
 
 
-def _write_tests(folder: Path, part: Part, whole: Result, pdf: PdfWriter) -> None:
+def _write_tests(folder: Path, part: Part, whole: Result, store: gallery.FigureStore) -> None:
     """The numbers and the figures of each comparison, of each global test, and of the study."""
     result, names, data = part.result, part.names, None
     drawn = gallery.drawn_comparisons(result, part.findings)
@@ -115,17 +113,16 @@ def _write_tests(folder: Path, part: Part, whole: Result, pdf: PdfWriter) -> Non
         wanted = dict.fromkeys(names.ids[i] for each in drawn for i in top_features(each))
         data = study_abundances(part.study, part.corrected, list(wanted))
     for number, each in enumerate(part.findings, 1):
-        group, shown = f"{part.prefix}comparison-{number}", []
+        group = f"{part.prefix}comparison-{number}"
+        payload.write_script(folder, group, payload.comparison_data(result, each))
+        figures = gallery.live_figures(each, names, each in drawn)
         if each in drawn:
-            figures = gallery.comparison_figures(result, each, names, data, whole)
-            shown = gallery.write_figures(folder, group, figures, pdf)
-        content = {**payload.comparison_data(result, each), "figures": shown}
-        payload.write_script(folder, group, content)
+            figures |= gallery.fixed_figures(result, each, names, data, whole)
+        store.write(group, figures)
     for number, test in enumerate(part.tests, 1):
         payload.write_script(folder, f"{part.prefix}term-{number}", payload.global_test_data(test))
     leading = [each for _, each in part.numbered(minor=False)]
-    group, figures = f"{part.prefix}study", gallery.study_figures(result, leading, names, data)
-    payload.write_script(folder, group, gallery.write_figures(folder, group, figures, pdf))
+    store.write(f"{part.prefix}study", gallery.study_figures(result, leading, names, data))
 
 
 def _write_features(folder: Path, part: Part) -> int:
@@ -147,13 +144,13 @@ def _contents(
     return {
         "alpha": thresholds.alpha,
         "log2fc": thresholds.log2fc,
+        "rows": [effects.MOST_NAMED, effects.NAMED_OF_MANY, effects.NAMED_OF_NONE],
         "doubts": {code: doubt._asdict() for code, doubt in DOUBTS.items()},
         "tables": {table.file: table.columns for table in tables if table.columns},
         "parts": [
             {
                 "prefix": part.prefix,
                 "sizes": {"comparison": len(part.findings), "term": len(part.tests)},
-                "leading": [k for k, _ in part.numbered(minor=False)],
                 "termOrder": sorted(
                     range(len(part.tests)), key=lambda k: part.tests[k].term in part.minor_terms
                 ),

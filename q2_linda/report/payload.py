@@ -27,9 +27,12 @@ def write_script(folder: Path, name: str, content: Any) -> None:
     (folder / "data" / f"{name}.js").write_text(f'linda.receive("{name}",{text});\n', "ascii")
 
 
+def encoded(data: bytes) -> str:
+    return base64.b64encode(data).decode()
+
+
 def packed(values: Any, dtype: str) -> dict[str, str]:
-    data = np.ascontiguousarray(values, dtype=f"<{dtype}").tobytes()
-    return {"packed": dtype, "bytes": base64.b64encode(data).decode()}
+    return {"packed": dtype, "bytes": encoded(np.ascontiguousarray(values, f"<{dtype}").tobytes())}
 
 
 def narrowest(values: np.ndarray) -> dict[str, str]:
@@ -106,7 +109,6 @@ def comparison_data(result: Result, findings: Findings) -> dict[str, Any]:
         "description": comparison.description,
         "positive": comparison.positive,
         "negative": comparison.negative,
-        "axis": findings.axis,
         "variables": [v.name for v in (*compared, *result.design.interacting(compared))],
         # The main variable's levels that are compared, from the positive side to the negative.
         "levels": [levels.index(group) for group in comparison.groups if group in levels],

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import heapq
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from q2_linda.engine.data.lineages import is_informative, is_lineage, read_taxonomy, split_lineage
+from q2_linda.report.drawing.fonts import text_width
 
 # A genus that is only a code, such as UCG-005, means little without its family.
 _CODE = re.compile(r"[A-Z]{0,5}[-\d][-\w]*( group)?")
@@ -45,6 +48,11 @@ class Names:
     italic: list[int]
     #: The features that a given taxonomy does not list.
     unlisted: list[str]
+
+    @cached_property
+    def widest(self) -> str:
+        """The label that takes the most room, which is among the longest."""
+        return max(heapq.nlargest(500, self.labels, len), key=lambda label: text_width(label, 1))
 
 
 def name_features(feature_ids: Sequence[str], taxonomy: Any) -> Names:

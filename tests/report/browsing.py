@@ -71,9 +71,7 @@ def save(frame, link):
     return started.value.suggested_filename, started.value.path().read_bytes()
 
 
-def shown_figure(frame, kind, folder):
+def shown_figure(frame, kind):
     """The figure on the page, read from its SVG download."""
     _, content = save(frame, frame.locator(f"figure[data-kind={kind}] a").first)
-    (folder / "figures").mkdir(exist_ok=True)
-    (folder / "figures" / f"{kind}.svg").write_bytes(content)
-    return Svg(folder, kind)
+    return Svg(content=content)

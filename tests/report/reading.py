@@ -1,6 +1,8 @@
 """Read a written report back as a person would: figures by their own axes, tables as text."""
 
+import base64
 import html
+import json
 import os
 import re
 import shutil
@@ -24,8 +26,9 @@ def program(name):
     return path
 
 
-def run(name, *arguments):
-    done = subprocess.run([program(name), *map(str, arguments)], capture_output=True, check=True)
+def run(name, *arguments, given=None):
+    command = [program(name), *map(str, arguments)]
+    done = subprocess.run(command, input=given, capture_output=True, check=True)
     assert not done.stderr
     return done.stdout
 
@@ -45,9 +48,26 @@ def as_number(text):
     return float(text.replace("−", "-").replace(",", ""))
 
 
+def _script(file):
+    return json.loads(file.read_text().partition(",")[2].rstrip(");\n"))
+
+
+def figures(folder):
+    """What the report stores of each figure, by the name of its files."""
+    every = (about for file in folder.glob("data/*-figures.js") for about in _script(file))
+    return {about["stem"]: about for about in every if "svg" in about}
+
+
+def pdf_bytes(folder, stem):
+    pdf, fonts = figures(folder)[stem]["pdf"], _script(folder / "data" / "fonts.js")
+    return b"".join(map(base64.b64decode, (pdf["opening"], fonts[pdf["fonts"]], pdf["rest"])))
+
+
 class Svg:
-    def __init__(self, folder, stem):
-        self.root = ElementTree.parse(folder / "figures" / f"{stem}.svg").getroot()
+    """A stored figure, or the `content` of a file."""
+
+    def __init__(self, folder=None, stem=None, content=None):
+        self.root = ElementTree.fromstring(content or figures(folder)[stem]["svg"])
         self.width, self.height = map(float, self.root.get("viewBox").split()[2:])
         self.labels = pd.DataFrame(
             {

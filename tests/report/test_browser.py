@@ -8,8 +8,16 @@ import pytest
 from q2_linda.engine.caveats import Caveat
 from q2_linda.report import gallery, write_report
 from tests.report import inputs
-from tests.report.browsing import cells, choose, listed, point_at, unfold, volcano_place
-from tests.report.reading import Svg, as_number
+from tests.report.browsing import (
+    cells,
+    choose,
+    listed,
+    point_at,
+    shown_figure,
+    unfold,
+    volcano_place,
+)
+from tests.report.reading import Svg, as_number, figures
 
 GUT, PALM = "site::gut", "site::palm"
 
@@ -24,12 +32,8 @@ def test_choosing_a_coefficient_changes_the_sentence_figures_and_table(visit, si
         choose(frame, index)
         assert frame.inner_text("#sentence") == comparison.description
         assert listed(frame) == list(study.rows(comparison.name)["p_value"].nsmallest(15).index)
-        images = frame.locator("#results img")
-        sources = images.evaluate_all(
-            "all => Promise.all(all.map(i => i.decode().then(() => i.src)))"
-        )
-        assert len(sources) == 2
-        assert all(f"/comparison-{index + 1}-" in source for source in sources)
+        stored = Svg(sites, f"comparison-{index + 1}-effects")
+        assert shown_figure(frame, "effects").texts == stored.texts
 
 
 def test_a_row_of_the_summary_chooses_its_coefficient(visit, sites):
@@ -233,7 +237,7 @@ def test_a_contrast_with_more_comparisons_than_are_drawn(visit, reports, monkeyp
     monkeypatch.setattr(gallery, "MOST_DRAWN", 2)
     write_report(reports / "contrast", result)
     frame = visit(reports / "contrast")
-    assert not list(reports.glob("contrast/figures/comparison-1-*"))
+    assert "comparison-1-effects" not in figures(reports / "contrast")
     assert frame.locator("#results img[src^='blob:']").count() == 2
     assert frame.locator("#global").count() == 0
     overall = result.coefficients[:120].nsmallest(15, "p_value")["q_value_overall"]

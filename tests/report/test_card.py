@@ -12,19 +12,18 @@ from tests.report.browsing import (
     choose,
     open_card,
     point_at,
-    save,
     shown_figure,
     volcano_place,
 )
-from tests.report.reading import Svg, as_number, distance_to, run
+from tests.report.reading import Svg, as_number, distance_to
 
 CLOSE = 0.05  # points: coordinates are written with two decimals
 PLAIN = {"winsor_quantile": 1, "zero_handling": "pseudocount", "standardize": False}
 
 
-def plot(frame, folder, mode="corrected"):
+def plot(frame, mode="corrected"):
     frame.check(f"[name=mode][value={mode}]")
-    return shown_figure(frame, "samples", folder)
+    return shown_figure(frame, "samples")
 
 
 def samples(svg, color=None, **style):
@@ -56,7 +55,7 @@ def report_of(visit, reports, request):
     return opened
 
 
-def test_groups_show_corrected_values_shares_and_residuals(report_of, tmp_path):
+def test_groups_show_corrected_values_shares_and_residuals(report_of):
     table, metadata, taxonomy = inputs.simulate(levels=("a-site", "b-site", "c-site"))
     study, feature = inputs.fit(table, metadata, taxonomy, **PLAIN), "f119"
     site, reads = metadata["site"], table[feature]
@@ -64,7 +63,7 @@ def test_groups_show_corrected_values_shares_and_residuals(report_of, tmp_path):
     frame = report_of(study)
     open_card(frame, feature)
 
-    svg = plot(frame, tmp_path)
+    svg = plot(frame)
     assert 0 < (reads == 0).sum() < len(reads)
     for level, color in (("a-site", DOWN), ("b-site", UP), ("c-site", GREY)):
         for style, seen in (({"fill": color}, True), ({"stroke": color}, False)):
@@ -80,40 +79,35 @@ def test_groups_show_corrected_values_shares_and_residuals(report_of, tmp_path):
         [level, f"{n} of 12 ({n / 12:.0%})"] for level, n in seen.items()
     ]
 
-    svg = plot(frame, tmp_path, "residuals")
+    svg = plot(frame, "residuals")
     fitted = values.groupby(site).transform("mean")
     assert len(samples(svg)) == len(values)
     for x, y in zip(svg.x(fitted), svg.y(values - fitted)):
         assert distance_to(samples(svg), x, y) < 2 * CLOSE
 
 
-def test_shares_are_of_the_table_as_given(visit, sites, tmp_path):
+def test_shares_are_of_the_table_as_given(visit, sites):
     """Before winsorization, and out of all reads, also those of features that were not tested."""
     table, frame = inputs.sites().table.drop("s35"), visit(sites)
     shares = 100 * table["f119"] / table.sum(axis=1)
     open_card(frame, "f119")
-    svg = plot(frame, tmp_path, "shares")
+    svg = plot(frame, "shares")
     ticks = svg.labels[svg.labels["text"].str.endswith("%")]
     axis = np.polyfit(np.log10(ticks["text"].str[:-1].map(as_number)), ticks["y"] - 2.5, 1)
     expected = [*np.polyval(axis, np.log10(shares[shares > 0]))]
     expected += [svg.label("0").y - 2.5] * (shares == 0).sum()
     assert sorted(samples(svg)[:, 1]) == pytest.approx(sorted(expected), abs=CLOSE)
-    assert b"Genus29 (f119)" in run("pdftotext", _saved_pdf(frame, tmp_path), "-")
-
-
-def _saved_pdf(frame, folder):
-    (folder / "card.pdf").write_bytes(save(frame, frame.locator("#card figure a").last)[1])
-    return folder / "card.pdf"
+    assert "Genus29 (f119)" in svg.texts
 
 
 @pytest.mark.parametrize("formula", ["age", "age + I(age^2)", "poly(age, 2)"], ids=list("abc"))
-def test_a_number_has_a_scatter_with_the_fitted_line(report_of, tmp_path, formula):
+def test_a_number_has_a_scatter_with_the_fitted_line(report_of, formula):
     study = inputs.fit(*inputs.simulate(changed=0), formula, winsor_quantile=1)
     age = study.metadata["age"]
     values = study.result.corrected_abundances(study.table, study.metadata)["f003"]
     frame = report_of(study)
     open_card(frame, "f003")
-    svg = plot(frame, tmp_path)
+    svg = plot(frame)
     assert len(samples(svg)) == len(age)
     assert all(distance_to(samples(svg), x, y) < CLOSE for x, y in zip(svg.x(age), svg.y(values)))
     (line,) = polylines(svg, **{"stroke-width": "1.60"})
@@ -132,23 +126,23 @@ def repeated(formula, visits):
 
 
 @pytest.mark.parametrize("formula", ["site + (1 | arm/subject)", "subject + site"], ids=list("ab"))
-def test_a_paired_study_joins_each_subjects_samples(report_of, tmp_path, formula):
+def test_a_paired_study_joins_each_subjects_samples(report_of, formula):
     study = repeated(formula, ("before", "later"))
     values = study.result.corrected_abundances(study.table, study.metadata)["f000"]
     frame = report_of(study)
     open_card(frame, "f000")
-    svg = plot(frame, tmp_path)
+    svg = plot(frame)
     pairs = [line for line in polylines(svg, stroke=GREY) if line[0, 1] < 160]
     assert [*np.array(pairs)[:, :, 1].ravel()] == pytest.approx([*svg.y(values)], abs=CLOSE)
     assert all(distance_to(samples(svg), *end) < CLOSE for line in pairs for end in line)
 
 
-def test_a_longitudinal_study_has_courses_and_the_reported_slopes(report_of, tmp_path):
+def test_a_longitudinal_study_has_courses_and_the_reported_slopes(report_of):
     study = repeated("arm * week + (1 | subject)", ("one", "two", "three"))
     values = study.result.corrected_abundances(study.table, study.metadata)["f000"]
     frame = report_of(study)
     open_card(frame, "f000")
-    svg = plot(frame, tmp_path)
+    svg = plot(frame)
     slope, change = (study.rows(name)["log2fc"]["f000"] for name in ("week", "arm::drug & week"))
     for arm, color, rise in (("control", GROUPS[0], slope), ("drug", GROUPS[1], slope + change)):
         courses = np.array(polylines(svg, stroke=color, **{"stroke-width": "0.50"}))
@@ -157,7 +151,7 @@ def test_a_longitudinal_study_has_courses_and_the_reported_slopes(report_of, tmp
         (line,) = polylines(svg, stroke=color, **{"stroke-width": "1.60"})
         assert line[-1, 1] - line[0, 1] == pytest.approx(svg.y(6 * rise) - svg.y(0), abs=CLOSE)
     frame.select_option("#card .by", "arm")
-    assert {"control", "drug", "Mean"} <= set(plot(frame, tmp_path).texts)
+    assert {"control", "drug", "Mean"} <= set(plot(frame).texts)
 
 
 @pytest.mark.parametrize(
@@ -165,21 +159,21 @@ def test_a_longitudinal_study_has_courses_and_the_reported_slopes(report_of, tmp
     [{"inference": "calibrated"}, {"total_load": "cells"}, {"reference_features": ("f100",)}],
     ids=list("abc"),
 )
-def test_other_responses_are_drawn_as_they_were_fitted(report_of, tmp_path, options):
+def test_other_responses_are_drawn_as_they_were_fitted(report_of, options):
     study = inputs.measured(**options)
     values = study.result.corrected_abundances(study.table, study.metadata)["f119"]
     # The table may come in another order than that of the fit.
     frame = report_of(study._replace(table=study.table.iloc[::-1, ::-1]))
     open_card(frame, "f119")
-    svg = plot(frame, tmp_path)
+    svg = plot(frame)
     assert sorted(samples(svg)[:, 1]) == pytest.approx(sorted(svg.y(values)), abs=CLOSE)
 
 
-def test_a_trend_is_drawn_in_its_own_order(report_of, tmp_path):
+def test_a_trend_is_drawn_in_its_own_order(report_of):
     study, order = inputs.sites("site"), ["palm", "gut", "tongue"]
     frame = report_of(study._replace(result=study.result.contrast("site", "trend", order=order)))
     open_card(frame, "f000")
-    svg = plot(frame, tmp_path)
+    svg = plot(frame)
     assert sorted(order, key=lambda level: svg.label(level).x) == order
 
 
@@ -233,13 +227,13 @@ def test_every_discovery_has_its_samples_however_large_the_study(report_of, monk
     assert f"the samples of {len(found)} features" in frame.inner_text("#card")
 
 
-def test_hostile_labels_stay_text_in_the_card(visit, hostile, tmp_path):
+def test_hostile_labels_stay_text_in_the_card(visit, hostile):
     frame = visit(hostile)
     choose(frame, 1)
     open_card(frame, "window.broken")
     assert frame.inner_text("#card .about b") == inputs.SCRIPT
     assert any(inputs.IMAGE in row[0] for row in cells(frame, "#card .detection"))
-    svg = plot(frame, tmp_path)
+    svg = plot(frame)
     assert inputs.SCRIPT in svg.texts
     assert "<i>\n" in point_at(frame, "samples", svg, *samples(svg)[0])
     assert frame.evaluate("window.broken") is None

@@ -2,9 +2,10 @@
 
 import pytest
 
-from q2_linda.report import downloads, write_report
+from q2_linda.report import write_report
 from tests.report import inputs
-from tests.report.browsing import choose, open_card, save, unfold
+from tests.report.browsing import choose, open_card, save, set_view, unfold
+from tests.report.reading import figures, pdf_bytes
 
 
 @pytest.mark.parametrize("framed", [False, "worker"], ids=["file", "service-worker"])
@@ -17,25 +18,23 @@ def test_every_download_saves_its_file(visit, checked, framed):
     for tab in frame.locator("#tabs button:visible").all():
         tab.click()
         saved.update(save(frame, link) for link in links.all())
-    figures = (*checked.glob("figures/comparison-2-*"), *checked.glob("figures/study-*"))
-    files = (*figures, *checked.glob("*.tsv"), checked / "methods.txt")
-    assert saved == {file.name: file.read_bytes() for file in files}
+    files = {f.name: f.read_bytes() for f in (*checked.glob("*.tsv"), checked / "methods.txt")}
+    for stem, about in figures(checked).items():
+        if stem.startswith(("comparison-2", "study")):
+            files |= {f"{stem}.svg": about["svg"].encode(), f"{stem}.pdf": pdf_bytes(checked, stem)}
+    assert saved == files
     open_card(frame, "f001")
     name, content = save(frame, frame.locator("#card figure a").last)
-    assert (name, content[:5]) == ("Gen1-f001-corrected.pdf", b"%PDF-")
+    assert (name, content[:4]) == ("Gen1-f001-corrected.svg", b"<svg")
 
 
 @pytest.mark.parametrize("name", ["hostile", "sites"])
-def test_tables_too_long_to_store_are_made_with_the_same_bytes(
-    visit, reports, request, monkeypatch, name
-):
-    stored, study = request.getfixturevalue(name), getattr(inputs, name)()
-    monkeypatch.setattr(downloads, "MOST_STORED_ROWS", 3)
-    write_report(reports / f"long-{name}", study.result, taxonomy=study.taxonomy)
-    frame = visit(reports / f"long-{name}")
+def test_the_page_writes_tables_as_the_report_does(visit, request, tmp_path, name):
+    study, frame = getattr(inputs, name)(), visit(request.getfixturevalue(name))
+    write_report(tmp_path, study.result, taxonomy=study.taxonomy, alpha=0.2)
+    set_view(frame, alpha=0.2)
     for file in ("results.tsv", "discoveries.tsv", "global-tests.tsv"):
-        assert not (reports / f"long-{name}" / file).exists()
-        assert save(frame, frame.locator(f"a[id='{file}']")) == (file, (stored / file).read_bytes())
+        assert save(frame, frame.locator(f"a[id='{file}']"))[1] == (tmp_path / file).read_bytes()
 
 
 def test_a_missing_file_is_reported_and_nothing_is_saved_in_its_name(visit, reports, faults):
@@ -54,4 +53,4 @@ def test_the_files_of_a_rank_have_its_name(tmp_path):
     for rank, part in study.result.parts.items():
         header = (tmp_path / f"{rank}-corrected-abundances.tsv").read_text().splitlines()[0]
         assert header.split("\t")[1:] == list(part.tested_features)
-        assert (tmp_path / "figures" / f"{rank}-comparison-1-volcano.pdf").exists()
+        assert f"{rank}-comparison-1-volcano" in figures(tmp_path)

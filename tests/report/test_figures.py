@@ -17,7 +17,7 @@ from q2_linda.report.drawing.fonts import font_file, text_width
 from q2_linda.report.drawing.pdf_fonts import embedded
 from q2_linda.report.figures.style import DOWN, GREY, UP
 from tests.report import inputs
-from tests.report.reading import Svg, as_number, distance_to, page_text, run
+from tests.report.reading import Svg, as_number, distance_to, figures, page_text, pdf_bytes, run
 
 GUT = "site::gut"
 CLOSE = 0.05  # points: coordinates are written with two decimals
@@ -43,15 +43,14 @@ def keep_first_panel(svg, features):
 
 def assert_text_is_legible(folder):
     """No level text of any figure leaves the page or touches other text."""
-    files = sorted(folder.glob("figures/*.svg"))
-    assert files
-    for file in files:
-        svg = Svg(folder, file.stem)
+    assert figures(folder)
+    for stem, about in figures(folder).items():
+        svg = Svg(content=about["svg"])
         labels = svg.labels[~svg.labels["turned"]]
         boxes = boxes_of(labels)
-        assert (boxes >= 0).all() and (boxes[:, 2:] <= [svg.width, svg.height]).all(), file.name
+        assert (boxes >= 0).all() and (boxes[:, 2:] <= [svg.width, svg.height]).all(), stem
         for (one, a), (other, b) in itertools.combinations(zip(labels["text"], boxes), 2):
-            assert not ((a[:2] < b[2:]).all() and (b[:2] < a[2:]).all()), (file.name, one, other)
+            assert not ((a[:2] < b[2:]).all() and (b[:2] < a[2:]).all()), (stem, one, other)
 
 
 @pytest.mark.parametrize("inference", ["published", "calibrated"])
@@ -65,7 +64,7 @@ def test_the_effect_plot_draws_each_discovery_beside_its_name(tmp_path, inferenc
     for feature, row in found.iterrows():
         y, color = svg.label(label_of(feature)).y - 2.5, UP if row["log2fc"] > 0 else DOWN
         dot, cross, line = (
-            marks[np.abs(marks[:, 1] - y) < 4][0]
+            marks[np.abs(marks[:, 1] - y) < 5][0]
             for marks in (svg.dots(color), svg.crosses(), svg.lines(stroke=color))
         )
         expected = svg.x(list(row[["log2fc", "log2fc_uncorrected", "ci_lower", "ci_upper"]]))
@@ -137,7 +136,7 @@ def test_with_no_discoveries_the_closest_features_are_grey(nothing_changed):
     closest = rows["p_value"].nsmallest(10).index
     assert {text for text in svg.texts if text.startswith("Genus")} == set(map(label_of, closest))
     assert len(svg.dots(UP)) == len(svg.dots(DOWN)) == 0
-    assert "no discoveries at q ≤ 0.05" in svg.texts[0]
+    assert "No discoveries at q ≤ 0.05" in svg.texts[1]
     assert "No feature is a discovery" in page_text(nothing_changed)
 
 
@@ -145,11 +144,11 @@ def test_thousands_of_discoveries_are_named_in_part_and_drawn_in_full(crowded):
     count = (inputs.crowded().rows("site::b")["q_value"] <= 0.05).sum()
     assert count >= 3000
     svg = Svg(crowded, "comparison-1-effects")
-    assert f"the 30 most significant of {count:,} discoveries" in svg.texts[0]
+    assert f"The 30 most significant of {count:,} discoveries" in svg.texts[1]
     assert sum(text.startswith("Genus") for text in svg.texts) == 30
-    assert f"all {count:,} discoveries" in Svg(crowded, "comparison-1-all-effects").texts[0]
+    assert f"All {count:,} discoveries" in Svg(crowded, "comparison-1-all-effects").texts[1]
     assert len(Svg(crowded, "comparison-1-volcano").all("image")) == 1
-    assert max(file.stat().st_size for file in crowded.glob("figures/*")) < 1e6
+    assert max(len(about["svg"]) for about in figures(crowded).values()) < 1e6
 
 
 def test_the_abundance_plot_has_each_sample_in_its_group(sites):
@@ -227,18 +226,20 @@ def test_pdfs_have_real_text_in_embedded_truetype_fonts(tmp_path):
     taxonomy = study.taxonomy.str.replace(r"Genus\d+", "Blautia", regex=True)
     taxonomy["f001"] = "k__Bacteria; c__γ-Protéobactéries"
     write_report(tmp_path, study.result, taxonomy=taxonomy)
-    pdf = tmp_path / "figures" / "comparison-1-effects.pdf"
-    fonts = run("pdffonts", pdf).decode().splitlines()[2:]
+    pdf = pdf_bytes(tmp_path, "comparison-1-effects")
+    fonts = run("pdffonts", "-", given=pdf).decode().splitlines()[2:]
     assert {font.split()[0].split("+")[-1] for font in fonts} == {
         "DejaVuSans",
         "DejaVuSans-Oblique",
     }
     assert all(re.search(r"DejaVuSans\S* +CID TrueType +Identity-H +yes", font) for font in fonts)
-    printed = "".join(run("pdftotext", "-raw", pdf, "-").decode().split())
-    svg = Svg(tmp_path, pdf.stem)
+    printed = "".join(run("pdftotext", "-raw", "-", "-", given=pdf).decode().split())
+    svg = Svg(tmp_path, "comparison-1-effects")
     assert "γ-Protéobactéries (f001)" in svg.texts
     assert all("".join(text.split()) in printed for text in svg.texts)
-    size = re.search(r"Page size: +(\S+) x (\S+) pts", run("pdfinfo", pdf).decode()).groups()
+    size = re.search(
+        r"Page size: +(\S+) x (\S+) pts", run("pdfinfo", "-", given=pdf).decode()
+    ).groups()
     assert list(map(float, size)) == pytest.approx([svg.width, svg.height], abs=0.01)
     assert svg.width <= 510
     assert "lacks some characters" not in page_text(tmp_path)
@@ -261,8 +262,8 @@ def test_the_cut_down_font_has_the_whole_font_s_outlines_and_widths():
 @pytest.mark.parametrize(("name", "coefficient"), [("sites", GUT), ("crowded", "site::b")])
 def test_the_pdf_has_its_points_where_the_svg_axes_put_them(request, name, coefficient):
     folder, rows = request.getfixturevalue(name), getattr(inputs, name)().rows(coefficient)
-    svg, pdf = Svg(folder, "comparison-1-volcano"), folder / "figures" / "comparison-1-volcano.pdf"
-    pixels = imread(io.BytesIO(run("pdftoppm", "-r", 432, "-png", pdf)))
+    svg, pdf = Svg(folder, "comparison-1-volcano"), pdf_bytes(folder, "comparison-1-volcano")
+    pixels = imread(io.BytesIO(run("pdftoppm", "-r", 432, "-png", "-", given=pdf)))
     found = rows[rows["q_value"] <= 1e-4].drop(inputs.ABSENT)
     x, y = svg.x(found["log2fc"]), svg.y(-np.log10(found["q_value"]))
     spots = pixels[(6 * y).astype(int), (6 * x).astype(int)]
@@ -299,13 +300,13 @@ def test_an_image_of_many_samples_is_not_hidden_by_the_boxes(tmp_path):
 
 def test_hostile_labels_stay_text_in_figures(hostile):
     (stem,) = (
-        file.stem
-        for file in hostile.glob("figures/*-effects.svg")
-        if inputs.IMAGE in " ".join(Svg(hostile, file.stem).texts)
+        stem
+        for stem in figures(hostile)
+        if stem.endswith("-effects") and inputs.IMAGE in " ".join(Svg(hostile, stem).texts)
     )
     svg = Svg(hostile, stem)
     assert {inputs.SCRIPT, "$x^2$", "腸内", "</svg><b>bold (f009)"} <= set(svg.texts)
     assert not svg.all("script") and not svg.all("b")
-    printed = run("pdftotext", hostile / "figures" / f"{stem}.pdf", "-").decode()
+    printed = run("pdftotext", "-", "-", given=pdf_bytes(hostile, stem)).decode()
     assert all(text in printed for text in (inputs.SCRIPT, "$x^2$", "$a_1$", "□□"))
     assert "lacks some characters of your labels (内腸)" in page_text(hostile)

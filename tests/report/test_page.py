@@ -16,7 +16,7 @@ from q2_linda.engine.caveats import Caveat
 from q2_linda.report import write_report
 from q2_linda.storage import load
 from tests.report import inputs
-from tests.report.reading import Svg, page_text, read_tsv
+from tests.report.reading import Svg, figures, page_text, read_tsv
 from tests.report.test_figures import assert_text_is_legible
 from tests.studies import CASES, load_study, load_taxonomy, needs_studies, run_case
 
@@ -182,8 +182,8 @@ def test_proportions_have_no_depth_plot(tmp_path):
     study = inputs.fit(table.div(table.sum(axis=1), axis=0), metadata, taxonomy)
     write_report(tmp_path, study.result, **study.extras)
     assert "analysed as proportions" in page_text(tmp_path).split("Coefficient site::b (")[0]
-    assert not list(tmp_path.glob("figures/*depth*"))
-    assert (tmp_path / "figures" / "comparison-1-abundances.svg").exists()
+    assert not any("depth" in stem for stem in figures(tmp_path))
+    assert "comparison-1-abundances" in figures(tmp_path)
 
 
 def test_unadjusted_p_values_are_never_called_q_values(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from q2_linda.report import write_report
 from q2_linda.report.figures.style import UP
 from tests.report import inputs
-from tests.report.reading import Svg, as_number
+from tests.report.reading import Svg, as_number, figures
 from tests.report.test_figures import CLOSE, assert_text_is_legible
 
 REFERENCES = ("f100", "f101")
@@ -44,7 +44,7 @@ def test_every_axis_of_effects_says_what_they_are_relative_to(tmp_path, options,
         assert said in words(figure(stem)), stem
     assert ("Uncorrected" in figure("comparison-1-effects").texts) == crosses
     assert ("Bias-corrected" in words(figure("comparison-1-abundances"))) == crosses
-    assert (tmp_path / "figures" / "study-scale-1.svg").exists() != crosses
+    assert ("study-scale-1" in figures(tmp_path)) != crosses
 
 
 def test_the_load_is_drawn_against_the_design_with_the_error_of_the_mode(tmp_path):

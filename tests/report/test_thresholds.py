@@ -18,7 +18,7 @@ from tests.report.browsing import (
     shown_figure,
     unfold,
 )
-from tests.report.reading import as_number, read_tsv
+from tests.report.reading import Svg, as_number, figures, read_tsv
 
 
 def expected_counts(result, alpha=0.05, size=0, features=None):
@@ -42,7 +42,7 @@ def only(frame, choice):
     return listed(frame)
 
 
-def test_counts_figures_and_tables_follow_the_thresholds(visit, checked, tmp_path):
+def test_counts_figures_and_tables_follow_the_thresholds(visit, checked):
     study, frame = inputs.checked(), visit(checked)
     assert counts(frame) == expected_counts(study.result)
     assert frame.locator("#changed").is_hidden()
@@ -51,7 +51,7 @@ def test_counts_figures_and_tables_follow_the_thresholds(visit, checked, tmp_pat
     found = study.rows("site::gut").query("q_value <= 0.3 and abs(log2fc) >= 3").index
     assert frame.inner_text("#comparison :checked") == f"site::gut ({len(found)} discoveries)"
     assert sorted(only(frame, "found")) == sorted(found)
-    named = [text[-5:-1] for text in shown_figure(frame, "effects", tmp_path).texts if "(f" in text]
+    named = [text[-5:-1] for text in shown_figure(frame, "effects").texts if "(f" in text]
     assert sorted(named) == sorted(found)
     notice = frame.inner_text("#changed")
     assert "q ≤ 0.3 and |log₂ fold change| ≥ 3. The run used q ≤ 0.05" in notice
@@ -60,7 +60,7 @@ def test_counts_figures_and_tables_follow_the_thresholds(visit, checked, tmp_pat
     settled(frame)
     assert counts(frame) == expected_counts(study.result)
     assert frame.locator("#changed").is_hidden()
-    assert frame.get_attribute("[data-kind=effects] img", "src").startswith("figures/")
+    assert shown_figure(frame, "effects").texts == Svg(checked, "comparison-1-effects").texts
 
 
 def test_tables_saved_at_other_thresholds_are_those_of_such_a_report(visit, checked, tmp_path):
@@ -147,7 +147,7 @@ def test_each_rank_has_its_own_counts_table_and_samples(visit, reports):
 def test_a_term_of_many_coefficients_comes_last_and_is_drawn_on_request(visit, reports):
     study = inputs.sites("subject + site")
     write_report(reports / "subjects", study.result, **study.extras)
-    assert len(list(reports.glob("subjects/figures/*-volcano.svg"))) == 2
+    assert sum(stem.endswith("volcano") for stem in figures(reports / "subjects")) == 2
     frame = visit(reports / "subjects")
     names = frame.locator("#discoveries tbody button:visible")
     assert names.all_text_contents() == ["site::gut", "site::palm", "11 more, for subject"]
@@ -156,4 +156,4 @@ def test_a_term_of_many_coefficients_comes_last_and_is_drawn_on_request(visit, r
     names.last.click()
     frame.get_by_role("button", name="subject::p9").click()
     frame.wait_for_selector("#sentence:has-text('p9')")
-    assert frame.get_attribute("[data-kind=volcano] img", "src").startswith("blob:")
+    assert len(shown_figure(frame, "volcano").dots()) > 120

@@ -10,7 +10,7 @@ from q2_linda.report import clades, write_report
 from q2_linda.report.drawing.fonts import text_width
 from q2_linda.report.figures.style import DOWN, GREY, UP
 from tests.report import inputs
-from tests.report.reading import Svg, as_number, distance_to
+from tests.report.reading import Svg, as_number, distance_to, figures
 
 CENTRE_X = 255
 
@@ -87,8 +87,7 @@ def test_names_are_legible_at_500_taxa(tmp_path, changed):
 def test_clades_take_their_own_rank_s_test(tmp_path):
     study = inputs.lineages(120, 30, rank="all")
     write_report(tmp_path, study.result, taxonomy=study.taxonomy)
-    (file,) = tmp_path.glob("figures/genus-comparison-1-tree.svg")
-    tree, rows = Tree(tmp_path, file.stem), study.result.coefficients
+    tree, rows = Tree(tmp_path, "genus-comparison-1-tree"), study.result.coefficients
     found = rows[(rows["q_value"] <= 0.05) & (rows["rank"] != "genus")]
     effects = pd.Series(found["log2fc"].to_numpy(), found["feature_id"].str.split("__").str[-1])
     keyed = [
@@ -108,7 +107,7 @@ def test_clades_take_their_own_rank_s_test(tmp_path):
 
 def test_there_is_no_tree_without_lineages(tmp_path):
     write_report(tmp_path, inputs.lineages(60, 20).result)
-    assert not list(tmp_path.glob("figures/*tree*"))
+    assert "comparison-1-tree" not in figures(tmp_path)
 
 
 def names_of_tips(lineages):

@@ -41,7 +41,7 @@ def test_fragile_discoveries_are_open_and_solid_ones_filled(folder, rows):
     for feature, row in found.iterrows():
         style = {"stroke" if row["fragile"] else "fill": UP if row["log2fc"] > 0 else DOWN}
         place = effects.x(row["log2fc"]), effects.label(label_of(feature)).y - 2.5
-        assert distance_to(effects.dots(**style), *place) < 2.3  # it rides above its cross
+        assert distance_to(effects.dots(**style), *place) < CLOSE
         place = volcano.x(row["log2fc"]), volcano.y(-np.log10(row["q_value"]))
         assert distance_to(volcano.dots(**style), *place) < CLOSE
     assert not len(volcano.dots(stroke=GREY))

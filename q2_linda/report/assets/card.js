@@ -116,7 +116,7 @@
       const mode = this.root.querySelector("[name=mode]:checked").value;
       const stem = `${this.label.replace(/[^A-Za-z0-9]+/g, "-").replace(/^-|-$/g, "") || "feature"}-${mode}`;
       this.figure?.discard();
-      this.figure = new linda.Figure("", { ...linda.samplePlot(this.label, this.italic, values, layout, mode), stem }, SAMPLE_LINKS);
+      this.figure = new linda.Figure({ ...linda.samplePlot(this.label, this.italic, values, layout, mode), stem }, SAMPLE_LINKS);
       this.part("drawn").replaceChildren(this.figure.element);
       this.part("detection").replaceChildren(detection(layout, values));
     }

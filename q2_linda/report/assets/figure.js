@@ -2,17 +2,15 @@
 "use strict";
 
 (() => {
-  const { element } = linda;
-  const SVG = "http://www.w3.org/2000/svg";
+  const { element, svgElement } = linda;
   const REACH_PIXELS = 12;
   const MOST_MATCHES = 1000;
   const STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 };
   const tooltip = document.getElementById("tooltip");
 
-  function svgElement(tag, attributes) {
-    const made = document.createElementNS(SVG, tag);
-    for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-    return made;
+  // PDFs share their fonts, which are stored once.
+  async function pdfFile({ opening, fonts, rest }) {
+    return new Blob([opening, (await linda.load("fonts"))[fonts], rest].map(linda.decode));
   }
 
   // Beside (x, y), on the side that is asked for if the window has room there.
@@ -28,13 +26,13 @@
   }
 
   linda.Figure = class {
-    // `about` is a stored figure's description, or has the `svg` and `pdf()` of one that the page drew.
+    // `about` describes the figure, as gallery.py does. One that the page made has no `pdf`.
     // `links` has describe(feature, note), hover(feature) and select(feature, event).
-    constructor(group, about, links) {
+    constructor(about, links) {
       Object.assign(this, { about, links, targets: about.targets, current: -1, layers: {} });
-      this.source = about.svg && URL.createObjectURL(new Blob([about.svg], { type: "image/svg+xml" }));
+      this.source = URL.createObjectURL(new Blob([about.svg], { type: "image/svg+xml" }));
       const image = element("img");
-      Object.assign(image, { src: this.source ?? `figures/${about.stem}.svg`, alt: `${about.title}. ${about.caption}` });
+      Object.assign(image, { src: this.source, alt: `${about.title}. ${about.caption}` });
       this.overlay = svgElement("svg", { viewBox: `0 0 ${about.width} ${about.height}`, "aria-hidden": true });
       for (const name of ["match", "selected", "hover"]) {
         this.layers[name] = this.overlay.appendChild(svgElement("g", { class: name }));
@@ -42,19 +40,16 @@
       this.plot = element("div", "plot", image, this.overlay);
       this.plot.style.aspectRatio = `${about.width} / ${about.height}`;
 
-      const downloads = ["svg", "pdf"].map((type) => {
-        const file = `${about.stem}.${type}`;
+      const downloads = ["svg", "pdf"].filter((type) => about[type]).map((type) => {
         const link = element("a", "button", type.toUpperCase());
-        Object.assign(link, { href: this.source ?? `figures/${file}`, download: file });
+        Object.assign(link, { href: this.source, download: `${about.stem}.${type}` });
         link.setAttribute("aria-label", `Download ${about.title} as ${type.toUpperCase()}`);
-        linda.saveOnClick(link, () => {
-          if (about.svg) return type === "svg" ? about.svg : about.pdf();
-          return linda.fetched(link) ?? linda.load(`${group}-files`).then((files) => linda.decode(files[file]));
-        });
+        linda.saveOnClick(link, () => (type === "svg" ? about.svg : pdfFile(about.pdf)));
         return link;
       });
       this.element = element("figure", "",
         element("div", "figure-head", element("h3", "", about.title), ...downloads),
+        about.notice ? element("p", "notice", about.notice) : "",
         element("div", "scroll", this.plot),
         element("figcaption", "", about.caption));
       this.element.dataset.kind = about.kind;
@@ -64,7 +59,7 @@
 
     // An image that is still loading would fail if its address went first.
     discard() {
-      if (this.source) setTimeout(() => URL.revokeObjectURL(this.source), 10000);
+      setTimeout(() => URL.revokeObjectURL(this.source), 10000);
     }
 
     listen() {
@@ -142,10 +137,10 @@
       this.links.select(this.featureAt(this.current), event);
     }
 
-    // Ring the features for which `wanted` holds. A figure of samples has no one place for a feature.
+    // Ring the features for which `wanted` holds.
     highlight(layer, wanted) {
       const places = [];
-      if (this.targets?.feature && this.about.kind !== "abundances") {
+      if (this.targets?.feature) {
         const { feature } = this.targets;
         for (let k = 0; k < feature.length && places.length < MOST_MATCHES; k++) {
           if (feature[k] >= 0 && wanted(feature[k])) places.push(k);

@@ -1,4 +1,4 @@
-// Puts figures in their places, one tab at a time: as stored, or drawn again under the reader's view.
+// Puts figures in their places, one tab at a time.
 "use strict";
 
 (() => {
@@ -32,14 +32,14 @@
       tab.focus({ preventScroll: true });
     }
 
-    // `offered` has the group and the description of each figure. `redraw(about)` gives the one to show.
-    show(offered, redraw) {
-      Object.assign(this, { offered, redraw });
+    // `offered` describes each figure. `inView(about)` gives the one to show.
+    show(offered, inView) {
+      Object.assign(this, { offered, inView });
       this.draw();
     }
 
     draw() {
-      for (const tab of tabs) tab.hidden = !this.offered.some(({ about }) => paneOf(tab).contains(slotOf(about)));
+      for (const tab of tabs) tab.hidden = !this.offered.some((about) => paneOf(tab).contains(slotOf(about)));
       const chosen = this.wanted.hidden ? tabs[0] : this.wanted;
       for (const tab of tabs) {
         tab.setAttribute("aria-selected", tab === chosen);
@@ -49,8 +49,8 @@
       linda.hideTooltip();
       for (const figure of this.figures) figure.discard();
       this.figures = this.offered
-        .filter(({ about }) => !slotOf(about).closest("[hidden]"))
-        .map(({ group, about }) => new linda.Figure(group, this.redraw(about), this.links));
+        .filter((about) => !slotOf(about).closest("[hidden]"))
+        .map((about) => new linda.Figure(this.inView(about), this.links));
       for (const slot of slots) slot.replaceChildren(...this.figures.filter(({ about }) => slotOf(about) === slot).map(({ element }) => element));
       this.links.drawn();
     }

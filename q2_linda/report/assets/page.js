@@ -50,29 +50,12 @@
     return card.show(part, features, selected, data, () => judged("comparison").then((all) => order.map((k) => [k, all[k]])));
   }
 
-  // The figures of a comparison and of the study. Those that depend on the view follow it.
-  function showFigures(group, study, all) {
-    const { part, features, data, view } = state;
-    const drawable = data.figures.length ? data.figures : linda.undrawn(data).map((about) => ({ ...about, stem: `${group}-${about.kind}` }));
-    const offered = [...drawable.map((about) => ({ group, about })), ...study.map((about) => ({ group: `${part.prefix}study`, about }))];
-    const given = {
-      alpha: view.alpha,
-      log2fc: view.log2fc,
-      taxon: view.taxon,
-      symbol: linda.format.symbol,
-      kept: view.kept(features),
-      rows: data,
-      presence: data.presence,
-      all,
-      label: (i) => features.label[i],
-      italic: (i) => features.italic[i],
-    };
-    // The top features were chosen at the run's own thresholds. Any feature's card stands in for them.
-    gallery.show(offered.filter(({ about }) => !view.changed || about.kind !== "abundances"), (about) => {
-      const stored = data.figures.includes(about) || study.includes(about);
-      const live = stored && !view.changed ? null : linda.redraw(about, given);
-      return live ? { ...live, stem: about.stem + view.suffix } : about;
-    });
+  // A figure with a stencil follows the view. The others stay those of the run.
+  function inView(about) {
+    const { features, data, view } = state;
+    if (about.svg && !view.changed) return about;
+    if (about.stencil) return linda.fillStencil(about, about.kind === "presence-effects" ? data.presence : data, features, view, report.rows);
+    return { ...about, notice: "As in the run: this figure does not follow your thresholds or taxon." };
   }
 
   async function show() {
@@ -84,8 +67,8 @@
     for (const each of document.querySelectorAll("[data-rank]")) each.hidden = Number(each.dataset.rank) !== rank;
     linda.listComparisons(menu);
     const group = `${part.prefix}comparison-${Number(menu.value) + 1}`;
-    const [features, study, rows, every] = await Promise.all([
-      ...[`${part.prefix}features`, `${part.prefix}study`, group].map(linda.load),
+    const [features, rows, own, study, every] = await Promise.all([
+      ...[`${part.prefix}features`, group, `${group}-figures`, `${part.prefix}study-figures`].map(linda.load),
       state.recount && linda.loadAll(part, "comparison"),
     ]);
     if (turn !== state.turn) return; // something else was chosen while this loaded
@@ -98,7 +81,7 @@
     byId("sentence").textContent = rows.description;
     byId("kept").textContent = kept ? ` (${linda.format.count(kept.reduce((sum, one) => sum + one, 0))} tested features)` : "";
     table.show(features, state.data);
-    showFigures(group, study, all && part.leading.map((k) => all[k]));
+    gallery.show([...own, ...study], inView);
     byId("chosen").setAttribute("aria-busy", false);
     await Promise.all([showSelection(), showTerm()]);
   }
@@ -144,9 +127,8 @@
 
   const methods = `${Array.from(byId("methods-text").children, (paragraph) => paragraph.textContent).join("\n\n")}\n`;
   for (const link of document.querySelectorAll("#downloads li a")) {
-    link.download ||= link.id;
     linda.saveOnClick(link, () => {
-      const made = link.id in report.tables && (state.view.changed || !("stored" in link.dataset));
+      const made = link.id in report.tables && state.view.changed;
       return made ? linda.asTsv(link.id, report, state.view) : linda.fetched(link) ?? (link.id === "methods.txt" ? methods : null);
     });
   }

@@ -56,17 +56,17 @@
   }
 
   function groupAxis(panel, cells) {
-    const { textWidth, fitted, wrapped } = linda.draw;
+    const { textWidth, fitted } = linda.draw;
     const { drawing, bottom } = panel;
     const room = panel.x(1) - panel.x(0) - 2;
     panel.xAxis("", cells.map(({ place }) => [place, ""]));
-    const level = cells.every(({ label }) => textWidth(label, 7) <= 2 * room && label.split(" ").every((word) => textWidth(word, 7) <= room));
+    const level = cells.every(({ label }) => textWidth(label, 7) <= room);
     let depth = 0;
     for (const { label, place } of cells) {
       const x = panel.x(place);
-      const lines = level ? wrapped(label, 7, room) : [fitted(label, 7, Math.min(90, 1.3 * x))];
-      lines.forEach((line, k) => drawing.text(x, bottom + (level ? 11 + 8.5 * k : 9), line, level ? { anchor: "middle" } : { anchor: "end", angle: 40 }));
-      depth = Math.max(depth, level ? 8.5 * lines.length : 4 + 0.65 * textWidth(lines[0], 7));
+      const shown = level ? label : fitted(label, 7, Math.min(90, 1.3 * x));
+      drawing.text(x, bottom + (level ? 11 : 9), shown, level ? { anchor: "middle" } : { anchor: "end", angle: 40 });
+      depth = Math.max(depth, level ? 8.5 : 4 + 0.65 * textWidth(shown, 7));
     }
     return bottom + 7 + depth;
   }
@@ -84,7 +84,7 @@
         course.set(x(s), [...(course.get(x(s)) ?? []), y(s)]);
       }
       const lines = Array.from(courses.values(), (course) => Array.from(course).sort(([a], [b]) => a - b).flatMap(([at, ys]) => [at, mean(ys)]));
-      drawing.lines(lines.filter((line) => line.length > 2), split ? color : linda.draw.GREY, 0.5, { opacity: faintness });
+      drawing.lines(lines.filter((line) => line.length > 2), split ? color : linda.draw.GREY, 0.5, { "stroke-opacity": faintness });
     }
     return averaged;
   }
@@ -145,7 +145,7 @@
   linda.samplePlot = (name, italic, values, layout, mode) => {
     const { INK, GREY, fitted, padded } = linda.draw;
     const { series, split, subject } = layout;
-    const drawing = new linda.Drawing("Samples", WIDTH);
+    const drawing = new linda.Sketch(WIDTH);
     const members = series.flatMap((each) => each.members);
     const scale = scaleOf(mode, values, members);
     const residuals = mode === "residuals";
@@ -160,7 +160,7 @@
     drawing.text(6, 11, title, { size: 8, italic: title.startsWith(name.slice(0, italic)) ? italic : 0 });
     const panel = new linda.Panel(drawing, LEFT, 19, WIDTH - LEFT - 8, HEIGHT, along ? padded(members.map(along)) : groups.limits, scale.limits);
     const [x, y] = [(s) => panel.x(across[s]), (s) => panel.y(scale.values[s])];
-    if (residuals) panel.horizontal(0);
+    if (residuals) drawing.lines([[panel.left, panel.y(0), panel.right, panel.y(0)]], GREY, 0.6, { "stroke-dasharray": "3 2" });
     else if (!along) drawBoxes(panel, groups.cells, scale);
     const averaged = subject && !residuals && drawCourses(drawing, layout, x, y);
     const radius = Math.min(Math.max(6 / members.length ** 0.25, 0.7), 2.1);
@@ -190,12 +190,11 @@
     members.sort((a, b) => x(a) - x(b));
     return {
       kind: "samples",
-      title: drawing.title,
+      title: "Samples",
       caption: caption(mode, layout, values.design, averaged),
       width: WIDTH,
       height: drawing.height,
       svg: drawing.svg(),
-      pdf: () => drawing.pdf(),
       targets: { x: members.map(x), y: members.map(y), notes: members.map((s) => note(layout, values, s)), reach: "point", cell: [0, 0] },
     };
   };

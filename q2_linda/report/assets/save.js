@@ -1,6 +1,6 @@
 // Downloads. A plain link is not enough in two places, and a blob works in both:
 // view.qiime2.org has its files in a service worker, which Chromium bypasses for `download`, and
-// from file:// a browser opens a figure or a text in place of the page.
+// from file:// a browser opens a text in place of the page.
 "use strict";
 
 (() => {

@@ -12,6 +12,20 @@
   };
   const { element } = linda;
 
+  linda.svgElement = (tag, attributes, ...children) => {
+    const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+    for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+    made.append(...children);
+    return made;
+  };
+
+  // A label as the content of an SVG text: its first `italic` characters slant, and none is one that XML cannot hold.
+  linda.svgLabel = (label, italic) => {
+    const letters = Array.from(label.replace(/[\x00-\x1f\ud800-\udfff\ufffe\uffff]/gu, " "));
+    const slanted = linda.svgElement("tspan", { "font-style": "italic" }, letters.splice(0, italic).join(""));
+    return [...(italic ? [slanted] : []), letters.join("")];
+  };
+
   const minus = (text) => text.replace(/^-(?=[0.]+$)/, "").replaceAll("-", "−").replace("Infinity", "∞");
   const format = {
     symbol,

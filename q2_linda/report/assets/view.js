@@ -10,7 +10,8 @@
       Object.assign(this, { alpha, log2fc, taxon, judged: new WeakMap(), filters: new WeakMap() });
       this.changed = alpha !== own.alpha || log2fc !== own.log2fc || taxon !== "";
       this.level = `${format.symbol} ≤ ${alpha}`;
-      this.rule = this.level + (log2fc ? ` and |log₂ fold change| ≥ ${log2fc}` : "") + (taxon && `, in ${taxon}`);
+      this.within = taxon && `, in ${taxon}`;
+      this.rule = this.level + (log2fc ? ` and |log₂ fold change| ≥ ${log2fc}` : "") + this.within;
       // Files that are saved at other thresholds say so in their names.
       const tags = [`${format.symbol}${alpha}`, log2fc && `fc${log2fc}`, taxon.replace(/[^A-Za-z0-9]+/g, "_").slice(0, 40)];
       this.suffix = this.changed ? `-${tags.filter(Boolean).join("-")}` : "";
@@ -43,7 +44,7 @@
   linda.ranked = ({ p_value: p, log2fc, found, fragile }) => {
     if (!byEvidence.has(p)) {
       const larger = log2fc ? (i, j) => Math.abs(log2fc[j]) - Math.abs(log2fc[i]) : () => 0;
-      byEvidence.set(p, Array.from(p.keys()).sort((i, j) => p[i] - p[j] || larger(i, j)));
+      byEvidence.set(p, Array.from(p.keys()).sort((i, j) => Number.isNaN(p[i]) - Number.isNaN(p[j]) || p[i] - p[j] || larger(i, j)));
     }
     const tiers = [[], [], []];
     for (const i of byEvidence.get(p)) tiers[found[i] ? fragile?.[i] ?? 0 : 2].push(i);

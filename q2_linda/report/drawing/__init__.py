@@ -2,6 +2,5 @@
 
 matplotlib's `Axes` and `Text` artists take half a second a figure, and a report has dozens. So the
 layout is done here, in points. That also gives the page the exact place of every point, and keeps
-a user's matplotlib style out of the report. `assets/drawing*.js` are the page's own copy, for
-figures that follow its live thresholds.
+a user's matplotlib style out of the report.
 """

@@ -1,4 +1,7 @@
-"""What a figure is made of. Lengths are points (1/72 inch) from the top left corner."""
+"""What a figure is made of. Lengths are points (1/72 inch) from the top left corner.
+
+A mark's `name` is its class in the SVG, by which the page finds it in a stencil.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +28,7 @@ class Dots:
     opacity: float = 1.0
     #: Part of the mass of data, which becomes one image when there is a great deal of it.
     bulk: bool = False
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -34,18 +38,21 @@ class Lines:
     width: float = 0.6
     dashed: bool = False
     bulk: bool = False
+    name: str = ""
 
 
 @dataclass(frozen=True)
 class Boxes:
     extents: np.ndarray  # a row of left, top, width and height for each box
     color: str
+    name: str = ""
 
 
 @dataclass(frozen=True)
 class Areas:
     points: np.ndarray  # (polygons, vertices, 2)
     color: str
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,7 @@ class Text:
     anchor: str = "start"  # "start", "middle" or "end"
     angle: float = 0.0  # degrees, anticlockwise
     italic: int = 0  # how many of the first characters are in italics
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -67,6 +75,7 @@ class Image:
     width: float
     height: float
     pixels: np.ndarray  # RGBA bytes, the top row first
+    name: str = ""
 
 
 Mark = Union[Dots, Lines, Boxes, Areas, Text, Image]
@@ -96,11 +105,21 @@ class Drawing:
     caption: str = ""
     marks: list[Mark] = field(default_factory=list)
     targets: Targets | None = None
-    #: What the page needs, beside the comparison's rows, to draw the figure at other thresholds.
-    live: dict[str, Any] = field(default_factory=dict)
+    stencil: Stencil | None = None
 
     def add(self, *marks: Mark) -> None:
         self.marks.extend(marks)
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """A figure that the page fills with features, and the scales by which it places them."""
+
+    drawing: Drawing
+    #: The panel's left, top, width and height. That of a figure of rows is one row high.
+    panel: tuple[float, float, float, float]
+    x_limits: tuple[float, float]
+    y_limits: tuple[float, float]
 
 
 def segments(x0: Any, y0: Any, x1: Any, y1: Any) -> np.ndarray:

@@ -68,13 +68,13 @@ class Panel:
         low, high = self.y_limits
         return self.bottom - self.height * (np.asarray(values) - low) / (high - low)
 
-    def vertical(self, value: float, color: str = MUTED, dashed: bool = True) -> None:
-        x = self.x(value)
-        self.drawing.add(Lines(segments(x, self.top, x, self.bottom), color, dashed=dashed))
+    def vertical(self, at: Any, color: str = MUTED, dashed: bool = True, name: str = "") -> None:
+        lines = segments(self.x(at), self.top, self.x(at), self.bottom)
+        self.drawing.add(Lines(lines, color, dashed=dashed, name=name))
 
-    def horizontal(self, value: float, color: str = MUTED) -> None:
-        y = self.y(value)
-        self.drawing.add(Lines(segments(self.left, y, self.right, y), color, dashed=True))
+    def horizontal(self, at: float, name: str = "") -> None:
+        line = segments(self.left, self.y(at), self.right, self.y(at))
+        self.drawing.add(Lines(line, MUTED, dashed=True, name=name))
 
     def x_axis(self, label: str = "", ticks: Ticks | None = None) -> float:
         """Draw the bottom axis, and give the height at which it ends."""

@@ -1,13 +1,14 @@
 """Write drawings as PDF, with real text in embedded TrueType fonts.
 
 matplotlib's PDF backend cuts the fonts down again for every file and formats each number by
-itself, which is ten times slower. `assets/drawing-files.js` writes the same files in the page.
+itself, which is ten times slower.
 """
 
 from __future__ import annotations
 
 import math
 import string
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,14 @@ _USUAL = f"{string.ascii_letters}{string.digits}{string.punctuation} −≤≥�
 _BEND = 0.5523
 
 
+class Pdf(NamedTuple):
+    """A file's bytes, in order. The fonts are most of them, and the same in most files."""
+
+    opening: bytes
+    fonts: bytes
+    rest: bytes
+
+
 class PdfWriter:
     """Cuts the fonts down once for all files, and again only for an unusual character."""
 
@@ -40,7 +49,7 @@ class PdfWriter:
         #: Characters that the font lacks, and that were drawn as boxes.
         self.missing: set[str] = set()
 
-    def font(self, italic: bool, text: str) -> PdfFont:
+    def _font(self, italic: bool, text: str) -> PdfFont:
         """A cut-down font with every character of `text` that the whole one has."""
         wanted = set(printable(text))
         had = self._fonts[italic].codes.keys() if italic in self._fonts else set()
@@ -49,11 +58,11 @@ class PdfWriter:
             self._fonts[italic] = embedded(new | had, italic)
         return self._fonts[italic]
 
-    def as_pdf(self, drawing: Drawing) -> bytes:
+    def as_pdf(self, drawing: Drawing) -> Pdf:
         texts = [mark for mark in drawing.marks if isinstance(mark, Text)]
-        fonts = [self.font(False, "".join(mark.text[mark.italic :] for mark in texts))]
+        fonts = [self._font(False, "".join(mark.text[mark.italic :] for mark in texts))]
         if slanted := "".join(mark.text[: mark.italic] for mark in texts):
-            fonts.append(self.font(True, slanted))
+            fonts.append(self._font(True, slanted))
         objects = [each for font in fonts for each in font.objects]
         commands, pictures = [f"1 0 0 -1 0 {drawing.height:.2f} cm"], []
         for mark in drawing.marks:
@@ -85,7 +94,9 @@ class PdfWriter:
             f"/Title <feff{title}> /Creator (q2-linda)",
         )
         dictionaries = [f"<< {entries} >>".encode() for entries in opening]
-        return _file([*dictionaries, stream("\n".join(commands).encode()), *objects])
+        pieces = _file([*dictionaries, stream("\n".join(commands).encode()), *objects])
+        end = FIRST + OBJECTS * len(fonts)
+        return Pdf(*map(b"".join, (pieces[:FIRST], pieces[FIRST:end], pieces[end:])))
 
     def _text(self, mark: Text, fonts: list[PdfFont]) -> str:
         text, shown, runs = printable(mark.text), "", []
@@ -141,8 +152,8 @@ def _image(pixels: np.ndarray, number: int) -> list[bytes]:
     ]
 
 
-def _file(objects: list[bytes]) -> bytes:
-    """Objects are numbered from 1: the catalogue is the first, and the information the fourth."""
+def _file(objects: list[bytes]) -> list[bytes]:
+    """The header, each object, and the index. Object 1 is the catalogue, and 4 the information."""
     pieces = [b"%PDF-1.4\n%\xe2\xe3\xcf\xd3\n"]
     pieces += [b"%d 0 obj\n%b\nendobj\n" % pair for pair in enumerate(objects, 1)]
     *starts, end = np.cumsum([len(piece) for piece in pieces])
@@ -151,4 +162,4 @@ def _file(objects: list[bytes]) -> bytes:
         f"xref\n0 {len(pieces)}\n0000000000 65535 f \n{index}"
         f"trailer\n<< /Size {len(pieces)} /Root 1 0 R /Info 4 0 R >>\nstartxref\n{end}\n%%EOF\n"
     )
-    return b"".join([*pieces, closing.encode()])
+    return [*pieces, closing.encode()]

@@ -24,7 +24,7 @@ from q2_linda.report.drawing.marks import (
 )
 
 
-def as_svg(drawing: Drawing) -> bytes:
+def as_svg(drawing: Drawing) -> str:
     width, height = f"{drawing.width:.2f}", f"{drawing.height:.2f}"
     elements = [
         '<?xml version="1.0" encoding="utf-8"?>',
@@ -34,14 +34,19 @@ def as_svg(drawing: Drawing) -> bytes:
         "font-family=\"Arial, Helvetica, 'Liberation Sans', 'DejaVu Sans', sans-serif\">",
         f"<title>{_content(drawing.title)}</title>",
         f'<rect width="{width}" height="{height}" fill="#fff"/>',
-        *map(_element, drawing.marks),
+        *map(_named_element, drawing.marks),
         "</svg>\n",
     ]
-    return "\n".join(filter(None, elements)).encode()
+    return "\n".join(filter(None, elements))
 
 
 def _content(text: str) -> str:
     return escape(printable(text), quote=False)
+
+
+def _named_element(mark: Mark) -> str:
+    element = _element(mark)
+    return element.replace(" ", f' class="{mark.name}" ', 1) if mark.name else element
 
 
 def _element(mark: Mark) -> str:

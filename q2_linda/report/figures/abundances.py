@@ -57,7 +57,7 @@ def abundance_plot(findings: Findings, names: Names, result: Result, data: Abund
     title_height = 8.5 * max(map(len, titles)) + 16
     members = np.concatenate([group.members for group in groups])
 
-    places, notes = [], []
+    centres = []
     for k, feature in enumerate(shown):
         row, column = divmod(k, _COLUMNS)
         values = data.corrected[names.ids[feature]].to_numpy()
@@ -71,23 +71,16 @@ def abundance_plot(findings: Findings, names: Names, result: Result, data: Abund
             limits = padded(numbers[members]), padded(values[members])
             panel = Panel(drawing, *corner, width, height, *limits)
             degree = along.operand.degree or 1
-            x, y = samples.scatter(panel, groups, numbers, values, observed, degree)
+            samples.scatter(panel, groups, numbers, values, observed, degree)
             panel.y_axis()
         else:
             rows = (len(groups) - 0.5, -0.5)
             panel = Panel(drawing, *corner, width, height, padded(values[members]), rows)
-            x, y = samples.strips(panel, groups, values, observed)
+            samples.strips(panel, groups, values, observed)
             samples.label_rows(panel, () if column else labels)
         bottom = panel.x_axis()
         _title(panel, titles[k], names.italic[feature], findings, feature)
-        places.append((x[members], y[members], np.full(len(members), feature)))
-        if len(members) <= samples.MOST_NAMED_SAMPLES:
-            notes += [
-                f"Sample {sample}: {value:.2f}{'' if seen else ' (a replaced zero)'}"
-                for sample, value, seen in zip(
-                    data.corrected.index[members], values[members], observed[members]
-                )
-            ]
+        centres.append((panel.left + width / 2, panel.top + height / 2))
 
     centre = (left + drawing.width) / 2
     label = fitted(variable_axis(result, along), LABEL_SIZE, 440) if along else axis
@@ -103,9 +96,8 @@ def abundance_plot(findings: Findings, names: Names, result: Result, data: Abund
         if any(group.color == style.GREY for group in groups):
             keys.append(Key("Not in this comparison", style.GREY))
     drawing.height = style.legend(drawing, bottom + 13, keys)
-    if notes:
-        x, y, features = map(np.concatenate, zip(*places))
-        drawing.targets = Targets(x, y, features, notes)
+    x, y = np.transpose(centres)
+    drawing.targets = Targets(x, y, shown, reach="cell", cell=(width, height))
     return drawing
 
 

@@ -52,21 +52,21 @@ def label_points(
     panel: Panel,
     x: np.ndarray,
     y: np.ndarray,
+    features: np.ndarray,
     chosen: np.ndarray,
     names: Names,
     level: float,
     uprights: Sequence[float] = (),
-) -> list[int]:
-    """Name the `chosen` features where there is room, and give those that were named."""
-    wanted = [(i, text_width(names.labels[i], LABEL_SIZE)) for i in chosen]
-    callouts = place_callouts(panel, x, y, wanted, level, uprights)
-    for i, end_x, end_y, anchor in callouts:
-        start = end_x + (1 if anchor == "start" else -1)
+) -> None:
+    """Of the points of `features`, name the `chosen` ones where there is room."""
+    wanted = [(k, text_width(names.labels[features[k]], LABEL_SIZE)) for k in chosen]
+    for k, end_x, end_y, anchor in place_callouts(panel, x, y, wanted, level, uprights):
+        i, start = features[k], end_x + (1 if anchor == "start" else -1)
+        label, italic, name = names.labels[i], names.italic[i], f"callout-{i}"
         panel.drawing.add(
-            Lines(segments(x[i], y[i], end_x, end_y), MUTED, 0.4),
-            Text(start, end_y + 2.3, names.labels[i], LABEL_SIZE, INK, anchor, 0, names.italic[i]),
+            Lines(segments(x[k], y[k], end_x, end_y), MUTED, 0.4, name=name),
+            Text(start, end_y + 2.3, label, LABEL_SIZE, INK, anchor, 0, italic, name),
         )
-    return [callout.point for callout in callouts]
 
 
 def place_callouts(

@@ -18,6 +18,8 @@ from q2_linda.report.figures.samples import Group
 from q2_linda.report.figures.style import Key
 
 _MOST_LEVELS = 40
+#: With more samples than this, their dots merge, and the page does not name them.
+_MOST_NAMED_SAMPLES = 2_000
 #: The least width of a panel, at which the ticks must still stand apart.
 _NARROWEST = 138
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -76,7 +78,7 @@ def covariate_plot(
         x, y = samples.scatter(panel, everyone, numbers, values, solid)
         panel.y_axis(fitted(quantity.axis, 8, 140), _log_ticks(limits, quantity))
         drawing.height = panel.x_axis(str(covariate.name))
-    if len(values) <= samples.MOST_NAMED_SAMPLES:
+    if len(values) <= _MOST_NAMED_SAMPLES:
         drawn = np.isfinite(y)
         notes = [
             f"Sample {sample}: {quantity.note(total)}" for sample, total in totals[drawn].items()

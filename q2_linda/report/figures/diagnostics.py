@@ -101,8 +101,7 @@ def discovery_curve(findings: Findings) -> Drawing:
     counts = np.searchsorted(q_values, levels, side="right")
     panel = small_panel(drawing, findings.comparison.name, (0, widest), max(counts[-1], 4))
     panel.y_axis("Discoveries", whole=True)
-    drawing.live = {"axis": thresholds.error_rate.capitalize()}
-    bottom = panel.x_axis(drawing.live["axis"])
+    bottom = panel.x_axis(thresholds.error_rate.capitalize())
     panel.vertical(thresholds.alpha)
     drawing.add(
         Lines(_steps(panel, levels, counts), INK, 1.1),

@@ -70,7 +70,6 @@ def heat_map(columns: Sequence[Findings], names: Names, comparisons: int, axis: 
     drawing.height = style.legend(drawing, bar.x_axis(axis), keys)
     notes = [_note(findings, i) for i in shown for findings in columns]
     features = shown.repeat(len(columns))
-    drawing.live = {"axis": axis, "colors": colors, "most": MOST_COLUMNS}
     drawing.targets = Targets(x.ravel(), y.ravel(), features, notes, "cell", (cell, _PITCH))
     return drawing
 

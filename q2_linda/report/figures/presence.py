@@ -19,6 +19,7 @@ from q2_linda.report.drawing.marks import (
 from q2_linda.report.drawing.panel import Panel
 from q2_linda.report.figures import effects, style, volcano
 from q2_linda.report.figures.callouts import label_points
+from q2_linda.report.figures.chart import Chart
 from q2_linda.report.figures.style import Key
 from q2_linda.report.findings import Findings
 from q2_linda.report.taxonomy import Names
@@ -33,16 +34,15 @@ _KINDS = (
 )
 
 
-def presence_plot(presence: Findings, names: Names) -> Drawing:
-    drawing = effects.interval_plot(presence, names, "Presence")
-    drawing.caption = (
+def presence_chart(presence: Findings) -> Chart:
+    caption = (
         "Whether a feature is detected at all, however much of it there is. Dots are log₂ odds "
         "ratios with 95% confidence intervals: 1 is twice the odds of detection. The test covers "
         f"the {count_of(presence.tested, 'feature')} seen neither nearly always nor nearly never."
     )
     if not presence.count:
-        drawing.caption += " These come closest, and none of them is a discovery."
-    return drawing
+        caption += " These come closest, and none of them is a discovery."
+    return effects.interval_chart(presence, "Presence", caption)
 
 
 def beside_plot(findings: Findings, presence: Findings, names: Names) -> Drawing:
@@ -60,27 +60,21 @@ def beside_plot(findings: Findings, presence: Findings, names: Names) -> Drawing
     corners = rectangles([panel.left, middle], [panel.top, level], 156, 120)
     drawing.add(Boxes(corners, style.FAINT))
     panel.vertical(0, style.PALE, dashed=False)
-    style.size_thresholds(panel, findings)
-    # The rest wait at the origin, where they take no room from the labels.
-    x, y = (
-        np.where(covered, place, origin)
-        for place, origin in (
-            (panel.x(findings["log2fc"]), middle),
-            (panel.y(presence["log2fc"]), level),
-        )
-    )
+    style.size_thresholds(panel, findings.thresholds.log2fc)
+    x, y = panel.x(findings["log2fc"]), panel.y(presence["log2fc"])
     size, fragile = volcano.radius(presence.tested), findings.doubted
     keys: list[Key] = []
     for k, (text, color) in enumerate(_KINDS):
         for shape, hollow in (("ring", True), ("dot", False)):
             these = covered & (kind == k) & (fragile == hollow)
             drawing.add(Dots(x[these], y[these], color, size, shape, 0.85 if k else 0.45, True))
-        keys.insert(0, Key(f"{text} ({(covered & (kind == k)).sum():,})", color))
+        keys.insert(0, Key(text, color, number=(covered & (kind == k)).sum()))
     if (covered & fragile).any():
         keys.append(Key("fragile in abundance", INK, "ring"))
 
     order = np.lexsort((presence["p_value"], kind < 2))[: presence.tested]
-    label_points(panel, x, y, order[: min(presence.count, _LABELS)], names, level)
+    named = np.arange(min(presence.count, _LABELS))
+    label_points(panel, x[order], y[order], order, named, names, level)
     panel.y_axis(presence.axis)
     for text, place, height, anchor in (
         (f"↑ {presence.comparison.positive}", panel.left + 4, panel.top + 8, "start"),

@@ -11,8 +11,6 @@ from q2_linda.report.drawing.fonts import fitted, text_width
 from q2_linda.report.drawing.marks import INK, Boxes, Dots, Lines, Text, rectangles, segments
 from q2_linda.report.drawing.panel import Panel
 
-#: With more samples than this, their dots merge, and the page does not name them.
-MOST_NAMED_SAMPLES = 2_000
 _LABEL_ROOM = 150
 
 

@@ -32,17 +32,22 @@ class Key(NamedTuple):
     text: str
     color: str
     shape: str = "dot"  # of `Dots`, or "interval", "tick", "line" or "dashes"
+    number: int | None = None
+
+    @property
+    def label(self) -> str:
+        return self.text if self.number is None else f"{self.text} ({self.number:,})"
 
 
 def heading(drawing: Drawing, name: str, scope: str = "") -> float:
     """Say at the top what a figure is of, and give the height at which that ends."""
     room = drawing.width - 2 * MARGIN
-    lines = [f"{name}: {scope}"]
-    if not scope or text_width(lines[0], LABEL_SIZE) > room:
-        lines = wrapped(name, LABEL_SIZE, room, 2)
-        lines += wrapped(scope[0].upper() + scope[1:], LABEL_SIZE, room) if scope else []
-    for i, line in enumerate(lines):
-        drawing.add(Text(MARGIN, 12 + 10 * i, line, LABEL_SIZE))
+    lines = [(line, LABEL_SIZE, INK, "") for line in wrapped(name, LABEL_SIZE, room, 2)]
+    if scope:
+        scope = scope[0].upper() + scope[1:]
+        lines += [(line, 7, MUTED, "scope") for line in wrapped(scope, 7, room)]
+    for i, (line, size, color, role) in enumerate(lines):
+        drawing.add(Text(MARGIN, 12 + 10 * i, line, size, color, name=role))
     return 8 + 10 * len(lines)
 
 
@@ -50,7 +55,7 @@ def legend(drawing: Drawing, top: float, keys: Iterable[Key]) -> float:
     """Set the keys in rows across the drawing, and give the height at which they end."""
     x, y = MARGIN, top + 6
     for key in keys:
-        text = fitted(key.text, 7, drawing.width - 2 * MARGIN - 18)
+        text = fitted(key.label, 7, drawing.width - 2 * MARGIN - 18)
         half = 7 if key.shape in ("interval", "line", "dashes") else 2.5
         width = 2 * half + 3.5 + text_width(text, 7)
         if x > MARGIN and x + width > drawing.width - MARGIN:
@@ -70,23 +75,34 @@ def legend(drawing: Drawing, top: float, keys: Iterable[Key]) -> float:
 
 
 def dots(
-    x: np.ndarray, y: np.ndarray, color: str, radius: float, hollow: np.ndarray, bulk: bool = False
+    x: np.ndarray,
+    y: np.ndarray,
+    color: str,
+    radius: float,
+    hollow: np.ndarray,
+    bulk: bool = False,
+    name: str = "",
 ) -> list[Dots]:
     """Filled dots, and open ones that hide the line under them."""
+    opened = name and f"{name}-open"
     return [
-        Dots(x[hollow], y[hollow], "#ffffff", 0.92 * radius, bulk=bulk),
-        Dots(x[hollow], y[hollow], color, 0.92 * radius, "ring", bulk=bulk),
-        Dots(x[~hollow], y[~hollow], color, radius, bulk=bulk),
+        Dots(x[hollow], y[hollow], "#ffffff", 0.92 * radius, bulk=bulk, name=opened),
+        Dots(x[hollow], y[hollow], color, 0.92 * radius, "ring", bulk=bulk, name=opened),
+        Dots(x[~hollow], y[~hollow], color, radius, bulk=bulk, name=name),
     ]
+
+
+def open_key(findings: Findings) -> Key:
+    return Key("Fragile" if findings.checked else "Absent from a group", INK, "ring")
 
 
 def doubt_keys(findings: Findings, shown: np.ndarray | slice = slice(None)) -> list[Key]:
     """What filled and open dots mean, in a figure of the `shown` features."""
     if not findings.checked:
-        return [Key("Absent from a group", INK, "ring")] if findings.doubted[shown].any() else []
+        return [open_key(findings)] if findings.doubted[shown].any() else []
     fragile = int(findings.doubted[shown].sum())
     solid = int((findings.direction[shown] != 0).sum()) - fragile
-    keys = [Key(f"Solid ({solid:,})", INK), Key(f"Fragile ({fragile:,})", INK, "ring")]
+    keys = [Key("Solid", INK, number=solid), open_key(findings)._replace(number=fragile)]
     return keys if solid or fragile else []
 
 
@@ -122,10 +138,9 @@ def effect_axis(panel: Panel, findings: Findings) -> float:
     return bottom + 6
 
 
-def size_thresholds(panel: Panel, findings: Findings) -> None:
-    if findings.thresholds.log2fc:
-        panel.vertical(-findings.thresholds.log2fc)
-        panel.vertical(findings.thresholds.log2fc)
+def size_thresholds(panel: Panel, size: float) -> None:
+    if size:
+        panel.vertical([-size, size], name="size")
 
 
 def significant_digits(value: float) -> str:

@@ -1,4 +1,4 @@
-"""The taxonomic tree of a comparison's effects. `assets/redraw_tree.js` is the page's copy."""
+"""The taxonomic tree of a comparison's effects."""
 
 from __future__ import annotations
 
@@ -61,8 +61,7 @@ def tree_plot(
     layout = lay_out(clades, children, named, findings, tests)
 
     drawing = Drawing("Taxonomic tree", style.PAGE_WIDTH)
-    reading_guide = _guide(bool(coarser))
-    drawing.caption = reading_guide + _omissions(findings, len(with_discovery))
+    drawing.caption = _guide(bool(coarser)) + _omissions(findings, len(with_discovery))
     scope = f"{len(with_discovery):,} of {len(tips):,} taxa hold a discovery"
     top = style.heading(drawing, findings.comparison.name, f"{scope} at {findings.thresholds.rule}")
     labels = {k: _label(clades.taxa[k], layout.angle[k]) for k in np.sort(named)}
@@ -99,21 +98,7 @@ def tree_plot(
         np.append(shown, np.full(len(tests), -1)),
         [*[""] * len(shown), *notes.values()] if tests else None,
     )
-    drawing.live = {
-        "parent": clades.parent,
-        "level": clades.level,
-        "tip": clades.tip,
-        "taxa": [taxon[:2] for taxon in clades.taxa],
-        "ranks": clades.ranks,
-        "caption": reading_guide,
-        "tests": [[k, *_live_test(*test)] for k, test in tests.items()],
-    }
     return drawing
-
-
-def _live_test(findings: Findings, feature: int) -> list[float | bool | str]:
-    numbers = [float(findings[column][feature]) for column in ("log2fc", "p_value", "q_value")]
-    return [*numbers, bool(findings.doubted[feature]), style.effect_and_q(findings, feature)]
 
 
 def _label(taxon: Taxon, angle: float) -> Taxon:
