@@ -15,7 +15,7 @@ from importlib.util import find_spec
 CLI = "rachis_cli" if find_spec("rachis_cli") else "q2cli"
 # Each part, and the function whose time (and first import) it is made of.
 PARTS = {
-    "Fit": ("q2_linda.engine.analysis", "linda"),
+    "Fit": ("q2_linda.api", "linda"),
     "Check": ("q2_linda.engine.checks.check", "checked"),
     "Writing the artifact": ("q2_linda.storage", "save"),
     "Report": ("q2_linda.report", "write_report"),
