@@ -1,6 +1,7 @@
 """The result's tables as TSV files that are safe to open in a spreadsheet.
 
-`assets/tsv.js` writes the tables of tests in the same way, at a reader's own thresholds.
+`assets/tsv.js` writes the tables of tests in the same way: at a reader's own thresholds, and when
+the table of presence is too long to store.
 """
 
 from __future__ import annotations
@@ -18,6 +19,8 @@ from q2_linda.report.parts import Part
 from q2_linda.report.payload import feature_columns
 from q2_linda.storage import tsv
 
+#: A longer table of presence takes seconds to write and zip, so the page makes it on request.
+MOST_PRESENCE_ROWS = 50_000
 #: Larger tables of corrected abundances are left to the action that makes them.
 MOST_CORRECTED_CELLS = 500_000
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
@@ -29,6 +32,7 @@ class Download(NamedTuple):
     file: str
     title: str
     description: str
+    stored: bool = True
     #: For a table of tests, its columns in order.
     columns: Sequence[str] = ()
 
@@ -63,8 +67,10 @@ def write_tables(folder: Path, result: Result, parts: Sequence[Part]) -> list[Do
         if not pieces:
             continue
         table = pd.concat([_annotated(*piece) for piece in pieces])
-        write_tsv(folder / download.file, table)
-        downloads.append(download._replace(columns=list(table)))
+        stored = download.file != "presence.tsv" or len(table) <= MOST_PRESENCE_ROWS
+        if stored:
+            write_tsv(folder / download.file, table)
+        downloads.append(download._replace(stored=stored, columns=list(table)))
     for noun, account in (("feature", result.features), ("sample", result.samples)):
         write_tsv(folder / f"{noun}s.tsv", account.rename_axis(f"{noun}_id").reset_index())
         about = f"every {noun} of the table, with the reason for any left out"
@@ -94,6 +100,8 @@ def write_tsv(path: Path, table: pd.DataFrame) -> None:
 
 
 def _text_cell(text: str) -> str:
+    if text.isalnum():
+        return text
     text = text.encode(errors="replace").decode()  # a lone surrogate has no UTF-8
     # An apostrophe stops a spreadsheet from running text that looks like a formula.
     if _FORMULA.match(text) and not _NUMBER.fullmatch(text):

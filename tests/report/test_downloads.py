@@ -2,7 +2,7 @@
 
 import pytest
 
-from q2_linda.report import write_report
+from q2_linda.report import downloads, write_report
 from tests.report import inputs
 from tests.report.browsing import choose, open_card, save, set_view, unfold
 from tests.report.reading import figures, pdf_bytes
@@ -35,6 +35,16 @@ def test_the_page_writes_tables_as_the_report_does(visit, request, tmp_path, nam
     set_view(frame, alpha=0.2)
     for file in ("results.tsv", "discoveries.tsv", "global-tests.tsv"):
         assert save(frame, frame.locator(f"a[id='{file}']"))[1] == (tmp_path / file).read_bytes()
+
+
+def test_a_long_table_of_presence_is_made_on_request(visit, reports, checked, monkeypatch):
+    study, folder = inputs.checked(), reports / "long"
+    monkeypatch.setattr(downloads, "MOST_PRESENCE_ROWS", 3)
+    write_report(folder, study.result, taxonomy=study.taxonomy)
+    assert not (folder / "presence.tsv").exists()
+    frame = visit(folder)
+    expected = "presence.tsv", (checked / "presence.tsv").read_bytes()
+    assert save(frame, frame.locator("a[id='presence.tsv']")) == expected
 
 
 def test_a_missing_file_is_reported_and_nothing_is_saved_in_its_name(visit, reports, faults):

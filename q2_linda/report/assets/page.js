@@ -128,7 +128,7 @@
   const methods = `${Array.from(byId("methods-text").children, (paragraph) => paragraph.textContent).join("\n\n")}\n`;
   for (const link of document.querySelectorAll("#downloads li a")) {
     linda.saveOnClick(link, () => {
-      const made = link.id in report.tables && state.view.changed;
+      const made = link.id in report.tables && (state.view.changed || link.hash);
       return made ? linda.asTsv(link.id, report, state.view) : linda.fetched(link) ?? (link.id === "methods.txt" ? methods : null);
     });
   }
