@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any, TypeVar
 
 from q2_linda.engine.caveats import Caveat
-from q2_linda.engine.design.coding import Coefficient, Design, Part, Variable
+from q2_linda.engine.design.coding import CodedVariable, Coefficient, Design, Variable
 from q2_linda.engine.design.comparisons import Comparison
 from q2_linda.engine.options import Options
 from q2_linda.engine.study.zeros import Preparation
@@ -76,7 +76,7 @@ def _restore_design(described: dict[str, Any]) -> Design:
         Coefficient(
             coefficient["term"],
             tuple(
-                Part(**{**part, "variable": variables[part["variable"]]})
+                CodedVariable(**{**part, "variable": variables[part["variable"]]})
                 for part in coefficient["parts"]
             ),
         )

@@ -49,8 +49,11 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Part:
-    """One factor of a column of the design matrix: a number, or the indicator of a level."""
+class CodedVariable:
+    """A variable in one column of the design matrix: a number, or the indicator of a level.
+
+    The column is the product of its coefficient's `parts`, which are of this class.
+    """
 
     variable: Variable
     level: str | None = None
@@ -69,7 +72,7 @@ class Part:
 @dataclass(frozen=True)
 class Coefficient:
     term: str
-    parts: tuple[Part, ...]
+    parts: tuple[CodedVariable, ...]
 
     @property
     def name(self) -> str:
@@ -112,7 +115,7 @@ Values = Mapping[Operand, np.ndarray]
 
 def code_terms(
     terms: Sequence[Term], variables: Mapping[Operand, Variable], intercept: bool
-) -> list[list[list[Part]]]:
+) -> list[list[list[CodedVariable]]]:
     """For each term and each of its variables, the parts that it may contribute.
 
     This is R's treatment coding: a factor leaves out its reference level if the term without that
@@ -124,25 +127,26 @@ def code_terms(
         choices = []
         for operand in term:
             variable = variables[operand]
-            margin = frozenset(term) - {operand}
-            compared = margin in present if margin else intercept
+            lower_term = frozenset(term) - {operand}
+            compared = lower_term in present if lower_term else intercept
             if not variable.levels:
                 degrees = range(1, operand.degree + 1) or [0]
-                choices.append([Part(variable, degree=degree) for degree in degrees])
+                choices.append([CodedVariable(variable, degree=degree) for degree in degrees])
                 continue
             levels = variable.levels[1:] if compared else variable.levels
-            choices.append([Part(variable, level, compared) for level in levels])
-            intercept = intercept or not margin  # a column for every level spans the intercept
+            choices.append([CodedVariable(variable, level, compared) for level in levels])
+            # A main effect with a column for every level spans the intercept.
+            intercept = intercept or not lower_term
         coded.append(choices)
     return coded
 
 
-def count_coefficients(coded: list[list[list[Part]]]) -> int:
+def count_coefficients(coded: list[list[list[CodedVariable]]]) -> int:
     return sum(math.prod(map(len, choices)) for choices in coded)
 
 
 def expand_terms(
-    terms: Sequence[Term], coded: list[list[list[Part]]], intercept: bool
+    terms: Sequence[Term], coded: list[list[list[CodedVariable]]], intercept: bool
 ) -> tuple[Coefficient, ...]:
     coefficients = [Coefficient(INTERCEPT, ())] if intercept else []
     for term, choices in zip(terms, coded):

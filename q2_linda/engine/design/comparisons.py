@@ -9,7 +9,7 @@ from itertools import compress
 
 import numpy as np
 
-from q2_linda.engine.design.coding import Coefficient, Design, Part, Variable
+from q2_linda.engine.design.coding import CodedVariable, Coefficient, Design, Variable
 from q2_linda.engine.design.transforms import in_words
 from q2_linda.engine.errors import join_words, quote
 
@@ -44,7 +44,7 @@ def model_comparisons(design: Design, reported: np.ndarray) -> list[Comparison]:
 
 
 def group_names(variable: Variable, levels: Sequence[str]) -> tuple[str, ...]:
-    return tuple(Part(variable, level).name for level in levels)
+    return tuple(CodedVariable(variable, level).name for level in levels)
 
 
 def level_difference(variable: Variable, level: str, baseline: str) -> str:
@@ -74,6 +74,7 @@ def at_baseline(variable: Variable) -> str:
 
 
 def _is_unscaled_raw(variable: Variable) -> bool:
+    """Whether the polynomial's first column, `center + scale * scaled`, is the value as given."""
     return variable.polynomials[0] == (variable.center, variable.scale)
 
 
@@ -92,7 +93,7 @@ def setting(design: Design, mentioned: Sequence[Variable], conditions: Sequence[
     return text + (f", with {' and with '.join(adjustments)}" if adjustments else "")
 
 
-def _change(part: Part) -> str:
+def _change(part: CodedVariable) -> str:
     variable = part.variable
     if part.level is not None:
         return level_difference(variable, part.level, variable.levels[0])
@@ -105,7 +106,7 @@ def _change(part: Part) -> str:
     return f"per standard deviation ({variable.scale:.4g}) of {name}"
 
 
-def _modification(part: Part) -> str:
+def _modification(part: CodedVariable) -> str:
     if part.level is None:
         return _change(part)
     return f"from {part.variable.name} {quote(part.variable.levels[0])} to {quote(part.level)}"
@@ -117,7 +118,16 @@ def _powers(design: Design, variable: Variable) -> list[Variable]:
     return [v for v, o in operands if o.outer in ("^2", "^3") and o.inner == variable.quantity]
 
 
-def _sides(design: Design, part: Part) -> tuple[str, str]:
+def _is_slope_of_a_curve(design: Design, part: CodedVariable) -> bool:
+    """Whether it is the x of `x + I(x^2)` or of a raw polynomial, and so the slope at x = 0."""
+    variable = part.variable
+    if part.degree:
+        return part.degree == 1 and len(variable.polynomials) > 1 and "raw" in variable.function
+    return part.level is None and bool(_powers(design, variable))
+
+
+def _sides(design: Design, part: CodedVariable) -> tuple[str, str]:
+    """Where a feature is more abundant if its effect is positive, and where if it is negative."""
     variable = part.variable
     # Beside x itself, the square says only how the line bends.
     bends = variable.operand.outer == "^2" and any(
@@ -145,8 +155,7 @@ def _describe(design: Design, coefficient: Coefficient, weights: np.ndarray) -> 
     ]
     conditions += map(at_baseline, partners)
     for part in compared:
-        raw = part.degree == 1 < len(part.variable.polynomials) and "raw" in part.variable.function
-        if raw or (part.level is None and not part.degree and _powers(design, part.variable)):
+        if _is_slope_of_a_curve(design, part):
             conditions.append(f"{part.variable.axis} is 0")  # a curve has no one slope
     close = setting(design, [*coefficient.variables, *partners], conditions)
 

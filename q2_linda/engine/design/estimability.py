@@ -16,6 +16,9 @@ from q2_linda.engine.limits import MAX_COEFFICIENTS
 
 # R's tolerance for a column that the columns before it explain.
 _RANK_TOLERANCE = 1e-7
+# A column between these sizes can be squared and summed without overflow or underflow.
+_SMALLEST_COLUMN = 1e-60
+_LARGEST_COLUMN = 1e60
 _SUBJECT_CURE = "A column that identifies subjects or cages belongs in a term like (1 | subject)."
 
 
@@ -69,7 +72,8 @@ def check_cells(coefficients: Sequence[Coefficient], values: Values, samples: Ac
 def factorize(coefficients: Sequence[Coefficient], matrix: np.ndarray) -> tuple[np.ndarray, ...]:
     """The QR factors of a design matrix of full rank, with a positive diagonal in R."""
     sizes = np.abs(matrix).max(axis=0)
-    if (extreme := ~((sizes == 0) | ((sizes > 1e-60) & (sizes < 1e60)))).any():
+    in_range = (sizes > _SMALLEST_COLUMN) & (sizes < _LARGEST_COLUMN)
+    if (extreme := ~in_range & (sizes != 0)).any():
         raise LindaError(
             f"The values of {quote(coefficients[int(extreme.argmax())].term)} are too large or too "
             "small to compute with. Turn standardize on, or rescale those columns."
@@ -79,6 +83,7 @@ def factorize(coefficients: Sequence[Coefficient], matrix: np.ndarray) -> tuple[
     dependent = np.abs(np.diag(r)) <= _RANK_TOLERANCE * norms
     if dependent.any():
         j = int(dependent.argmax())
+        # Regress the first dependent column on those before it, to name the ones that explain it.
         weights = np.linalg.solve(r[:j, :j], r[:j, j]) * norms[:j] if j else np.zeros(0)
         partners = [coefficients[i] for i in np.flatnonzero(np.abs(weights) > 1e-6 * norms[j])]
         raise _collinear(coefficients[j], partners)

@@ -7,7 +7,8 @@ import numpy as np
 from q2_linda.engine.design.coding import Design, Values
 from q2_linda.engine.design.comparisons import Comparison, group_names
 
-# Covariates lend a little weight to the levels at which a comparison does not apply.
+# Covariates lend a little weight to the levels at which a comparison does not apply. A level of an
+# interacting factor counts only if it has this share of the heaviest level's weight.
 _LEAST_WEIGHT = 0.25
 
 
@@ -23,10 +24,10 @@ def compared_groups(
     partners = design.interacting([v for v in design.variables if v.name in comparison.variables])
     for factor in design.factors:
         codes = values[factor.operand]
-        levels = np.array([name in named for name in group_names(factor, factor.levels)])
-        if levels.any():
-            inside &= levels[codes]
-            groups = groups * len(levels) + codes
+        is_named = np.array([name in named for name in group_names(factor, factor.levels)])
+        if is_named.any():
+            inside &= is_named[codes]
+            groups = groups * len(factor.levels) + codes
         elif factor in partners:
             weights = np.bincount(codes, np.abs(influence))
             inside &= (weights >= _LEAST_WEIGHT * weights.max())[codes]

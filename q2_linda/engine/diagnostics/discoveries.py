@@ -55,5 +55,6 @@ def _evident_changes(p_values: np.ndarray) -> np.ndarray:
     Half of the unchanged features have p > 0.5, and few of the changed ones do.
     """
     changed = 1 - 2 * (p_values > 0.5).mean(axis=1)
+    # With a third changed, each p-value exceeds 0.5 with probability 1/3: a binomial error.
     error_at_a_third = 2 * np.sqrt(1 / 3 * 2 / 3 / p_values.shape[1])
     return np.where(changed > 1 / 3 + 2 * error_at_a_third, changed, 0)

@@ -12,8 +12,11 @@ from q2_linda.engine.diagnostics.advice import try_calibrated
 from q2_linda.engine.errors import count_of, quote
 from q2_linda.engine.study.prepare import Study
 
+# A group of fewer samples than this is small.
 _SMALL_GROUP = 5
+# Groups are unequal if the largest has this many times the samples of the smallest.
 _UNEQUAL_RATIO = 4
+# A factor with this many levels, all small, is taken for subjects or pairs.
 _MANY_LEVELS = 6
 
 

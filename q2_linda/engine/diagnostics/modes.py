@@ -12,8 +12,11 @@ from q2_linda.engine.errors import join_words, quote
 from q2_linda.engine.fitting.stored import Fit
 from q2_linda.engine.inference.tester import Tester
 
+# Independent errors in the modes may weigh this many times more in a joint test than they would if
+# its coefficients were uncorrelated.
 _LARGEST_MAGNIFICATION = 10
-# In median standard errors. With a hundred features and no effect, 1 study in 100 has more.
+# The mode of a difference is not the difference of the modes. With a hundred features and no
+# effect, the two are further apart than this many median standard errors in 1 study in 100.
 _ORDINARY_GAP = 0.75
 
 

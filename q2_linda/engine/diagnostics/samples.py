@@ -25,13 +25,13 @@ def dropped_samples(study: Study) -> Iterator[Caveat]:
     for factor in study.model.design.factors:
         labels = column_labels(study.columns[factor.column])
         total, lost = Counter(labels), Counter(labels[dropped])
-        levels = natural_order(set(lost) - {None})
-        if levels:
+        reduced = natural_order(set(lost) - {None})
+        if reduced:
             shares = (
-                f"{lost[level]:,} of {total[level]:,} from {quote(level)}" for level in levels
+                f"{lost[level]:,} of {total[level]:,} from {quote(level)}" for level in reduced
             )
             message += f" By {factor.column}: {join_words(shares, 8)}."
-        if gone := [level for level in levels if level not in factor.levels]:
+        if gone := [level for level in reduced if level not in factor.levels]:
             text = (
                 f"Every sample with {factor.column} = {listing(gone)} was left out "
                 f"({tally(samples.reasons[[label in gone for label in labels]])}), so the results "

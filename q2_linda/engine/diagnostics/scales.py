@@ -16,10 +16,13 @@ from q2_linda.engine.study.zeros import coefficient_p_values
 
 _LOG_IN_NAME = re.compile(r"(?<![a-z])(log|ln|lg)(?![a-z])|^log(?=[A-Z])", re.IGNORECASE)
 # Logged loads lie in this range, in any base and unit, and real ones seldom vary so little.
-_LOGGED_RANGE, _LOGGED_RATIO = (2, 50), 4
+_LOGGED_RANGE = (2, 50)
+_LOGGED_RATIO = 4
 # The count of fewer reads than this is off by a quarter or more.
 _FEW_READS = 16
-_P = 0.01
+# References disagree if one's ratio to the others changes with a coefficient at this p-value, after
+# Bonferroni's correction, and by this many log2 units between the ends of the design.
+_DISAGREEMENT_P = 0.01
 _LEAST_DISAGREEMENT = 0.25
 
 
@@ -112,10 +115,11 @@ def _disagreements(study: Study, ids: list[str], values: np.ndarray) -> Iterator
     """Test each reference's ratio to the others against the design."""
     model = study.model
     shares = values / values.sum(axis=0)
-    logs = np.array([_log_odds(row) for row in shares[: 1 if len(ids) == 2 else None]])
+    distinct = shares[:1] if len(ids) == 2 else shares  # of two, each mirrors the other
+    logs = np.array([_log_odds(row) for row in distinct])
     effects = logs @ model.basis @ model.to_coefficients[1:].T
     reported = study.reported[1:]
-    clear = coefficient_p_values(model, logs) <= _P / (len(logs) * reported.sum())
+    clear = coefficient_p_values(model, logs) <= _DISAGREEMENT_P / (len(logs) * reported.sum())
     large = np.abs(effects) * np.ptp(model.matrix[:, 1:], axis=0) >= _LEAST_DISAGREEMENT
     places = np.argwhere(clear & large & reported).tolist()
     others = quote(ids[1]) if len(ids) == 2 else "the others"

@@ -55,7 +55,10 @@ class Units:
         return alone > 1e-10 * (weights @ weights)
 
     def _gains(self, power: float) -> np.ndarray:
-        return np.where(self._full, 0, np.where(self._full, 1, 1 - self._leverages) ** -power) - 1
+        """The eigenvalues of (I - H)^-power - I. A pseudo-inverse has 0 where I - H has."""
+        eigenvalues = np.zeros(len(self._leverages))
+        eigenvalues[~self._full] = (1 - self._leverages[~self._full]) ** -power
+        return eigenvalues - 1
 
 
 def indicators(codes: np.ndarray, values: np.ndarray | None = None) -> sparse.csr_array:

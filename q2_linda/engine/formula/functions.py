@@ -61,7 +61,10 @@ class Operand(NamedTuple):
     @property
     def degree(self) -> int:
         """That of a polynomial, or else 0."""
-        return int(self.outer.lstrip("polyraw")) if self.outer.startswith(("poly", "raw")) else 0
+        for prefix in ("poly", "raw"):
+            if self.outer.startswith(prefix):
+                return int(self.outer.removeprefix(prefix))
+        return 0
 
     @property
     def label(self) -> str:
@@ -69,7 +72,8 @@ class Operand(NamedTuple):
             return self.column
         inner = self.inner.label
         if self.degree:
-            return f"poly({inner}, {self.degree}{', raw = TRUE' * self.outer.startswith('raw')})"
+            raw = ", raw = TRUE" if self.outer.startswith("raw") else ""
+            return f"poly({inner}, {self.degree}{raw})"
         return f"I({inner}{self.outer})" if self.outer[0] == "^" else f"{self.outer}({inner})"
 
     def within(self, step: str) -> Operand:

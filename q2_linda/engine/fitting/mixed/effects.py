@@ -118,8 +118,9 @@ def build_random_effects(
 def _group_codes(term: RandomTerm, columns: Columns, samples: Account) -> np.ndarray:
     codes = np.zeros(len(samples.kept), dtype=np.int64)
     for name in term.grouping:
-        levels = pd.factorize(columns[name][samples.kept])[0]
-        codes = pd.factorize(codes * len(codes) + levels)[0]
+        # Number the combinations of the columns so far with this one, as for `cage:mouse`.
+        own_codes = pd.factorize(columns[name][samples.kept])[0]
+        codes = pd.factorize(codes * len(codes) + own_codes)[0]
     if not codes.any():
         labels = column_labels(columns[term.grouping[0]])
         only = [labels[samples.kept[0]]]

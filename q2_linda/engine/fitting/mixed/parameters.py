@@ -19,6 +19,7 @@ from q2_linda.engine.fitting.mixed.stacks import eigh, product
 
 #: A random effect with a smaller relative standard deviation is singular, as in lme4.
 SINGULAR_SD = 1e-4
+# The grid reaches random effects with this many times the residual standard deviation.
 _LARGEST_START = 12.0
 
 

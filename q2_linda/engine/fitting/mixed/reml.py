@@ -61,6 +61,7 @@ class MixedModel:
         structure, d = self.structure, self.parameters.size
         n_features = clr.shape[0]
         check_memory(n_features * (1 + d) * structure.p**2, "the covariances of its estimates")
+        # The numbers held for each feature: on the grid, in the derivatives, and in its summary.
         cells = (structure.entries + len(self.search.roots) // 4) * structure.w
         cells += (2 + d) * (3 * structure.entries + 2 * structure.w**2)
         cells += cells_to_visit(structure, clr) // 4

@@ -24,26 +24,31 @@ _MAX_STARTS = 4
 _MERGING = 0.3
 # In more dimensions the grid is coarse, so the search starts again from variations of its answer.
 _MOST_PARAMETERS_ON_GRID = 3
-# Newton's estimate of the fall in the criterion that remains: to stop at, and to accept when
-# rounding error leaves no step that goes down.
+# The decrement is Newton's estimate of how far the criterion can still fall. A descent stops here.
 _STOP_DECREMENT = 1e-10
+# If rounding error leaves no step that goes down, a decrement below this still counts as converged.
 _CONVERGED_DECREMENT = 1e-5
 # An evaluation is fastest when each of its arrays has about this many numbers.
 _CACHED_CELLS = 90_000
-# On the way to an infinite root, rounding error in the derivatives grows towards this.
-_LEVEL = 1e-2
-_FLAT = 1e-7
+# As the residual variance goes to zero the root grows without bound, and the criterion levels off.
+# Beyond the first number, a curvature or a decrement below the second is only rounding error.
+_FAR_ROOT = 30
+_LEVELLED_OFF = 1e-2
+# A Newton step divides by the curvature, so a smaller one, on the scale of a step, counts as this.
+_LEAST_CURVATURE = 1e-7
 
 
 class Search:
     def __init__(self, structure: Structure, parameters: Parameters) -> None:
         self.structure, self.parameters = structure, parameters
         d = parameters.size
+        # The grid grows with the parameters, up to 400 points and as far as memory allows.
         count = min(24 * d * d, 400, max(12, 2**24 // (structure.w**2 + structure.entries)))
         self.roots, coordinates = parameters.grid(count)
         self._grid = Weighting(structure, parameters.phi(self.roots))
         squares = np.square(coordinates).sum(axis=1)
         distances = squares[:, None] + squares - 2 * coordinates @ coordinates.T
+        # A hollow is a point no higher than its 2 + 2d nearest neighbours.
         self._neighbours = np.argsort(distances, axis=1, kind="stable")[:, 1 : 3 + 2 * d]
 
     def minimise(self, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
@@ -115,8 +120,8 @@ class Search:
         roots, steps = starts.copy(), np.zeros_like(starts)
         targets = starts.copy()
         values, decrements = np.full((2, count), np.inf)
-        wanted = np.zeros(count)
-        level, plain, finished = np.zeros((3, count), dtype=bool)
+        wanted = np.zeros(count)  # the fall that the next step must achieve (Armijo's rule)
+        levelled, undamped, finished = np.zeros((3, count), dtype=bool)
         active = np.arange(count)
         for _ in range(_MAX_STEPS):
             trial = targets[active]
@@ -126,15 +131,15 @@ class Search:
             moved, failed = active[better], active[~better]
             trial, hessian = trial[better], hessian[better]
             roots[moved], values[moved] = trial, value[better]
-            steps[moved], decrements[moved], plain[moved] = _newton(
+            steps[moved], decrements[moved], undamped[moved] = _newton(
                 trial, gradient[better], hessian
             )
-            level[moved] = has_levelled_off(trial, hessian)
-            steps[level & (decrements < _CONVERGED_DECREMENT)] = 0
+            levelled[moved] = has_levelled_off(trial, hessian)
+            steps[levelled & (decrements < _CONVERGED_DECREMENT)] = 0
             wanted[moved] = 0.01 * decrements[moved]
             steps[failed] /= 4
             wanted[failed] /= 16
-            plain[failed] = False
+            undamped[failed] = False
 
             size, length = _largest(roots[active]), _largest(steps[active])
             arrived = decrements[active] <= _STOP_DECREMENT
@@ -143,12 +148,12 @@ class Search:
             active = active[~(arrived | stalled | at_limit)]
             targets[active] = parameters.map_eigenvalues(roots[active] + steps[active], _reflect)
             if merge and len(active):
-                active = active[~_follows(active, owners, roots, targets, values, plain)]
+                active = active[~_follows(active, owners, roots, targets, values, undamped)]
             if not len(active):
                 break
         # A last, tiny step doubles the correct digits.
         roots[finished] += steps[finished]
-        return roots, values, decrements <= np.where(level, _LEVEL, _CONVERGED_DECREMENT)
+        return roots, values, decrements <= np.where(levelled, _LEVELLED_OFF, _CONVERGED_DECREMENT)
 
     def _evaluate(
         self, roots: np.ndarray, moments: Moments, owners: np.ndarray
@@ -187,7 +192,7 @@ def has_levelled_off(roots: np.ndarray, hessian: np.ndarray) -> np.ndarray:
     Where the random effects can reproduce any data, that is a valid optimum at an infinite root.
     """
     curvature = np.einsum("fj,fjk,fk->f", roots, hessian, roots)
-    return (_largest(roots) > 30) & (np.abs(curvature) < _LEVEL)
+    return (_largest(roots) > _FAR_ROOT) & (np.abs(curvature) < _LEVELLED_OFF)
 
 
 def _best(
@@ -205,7 +210,7 @@ def _follows(
     roots: np.ndarray,
     targets: np.ndarray,
     values: np.ndarray,
-    plain: np.ndarray,
+    undamped: np.ndarray,
 ) -> np.ndarray:
     """Whether each active descent is stepping to where the lowest one of its response is."""
     firsts = np.flatnonzero(np.diff(owners, prepend=-1))
@@ -215,7 +220,7 @@ def _follows(
     leader = leaders[owners[active]]
     apart = _largest(targets[active] - targets[leader])
     close = apart < _MERGING * _largest(roots[active] - targets[leader])
-    return close & (leader != active) & plain[active] & plain[leader]
+    return close & (leader != active) & undamped[active] & undamped[leader]
 
 
 def _largest(rows: np.ndarray) -> np.ndarray:
@@ -241,13 +246,13 @@ def _newton(
         convex = (stacks.eliminate(inverse) > 0).all(axis=0)
         step = -np.einsum("jkf,kf->jf", inverse, slope)
         promised = -np.einsum("jf,jf->f", step, slope)
-        plain = convex & (np.trace(inverse) * _FLAT < reach**2)
-        plain &= np.einsum("jf,jf->f", step, step) < reach**2
+        undamped = convex & (np.trace(inverse) * _LEAST_CURVATURE < reach**2)
+        undamped &= np.einsum("jf,jf->f", step, step) < reach**2
     step = step.T
-    if not plain.all():
-        rest = np.flatnonzero(~plain)
+    if not undamped.all():
+        rest = np.flatnonzero(~undamped)
         step[rest], promised[rest] = _guarded(reach[rest, None], gradient[rest], hessian[rest])
-    return step, promised, plain
+    return step, promised, undamped
 
 
 def _guarded(
@@ -256,7 +261,7 @@ def _guarded(
     """A step within `reach` that goes down whatever the curvature, and the fall it promises."""
     curvature, directions = stacks.eigh(hessian)
     slope = np.einsum("fjk,fj->fk", directions, gradient)
-    flat = _FLAT / reach**2
+    flat = _LEAST_CURVATURE / reach**2
     lengths = -slope / np.maximum(np.abs(curvature), flat)
     # At a variance of zero the slope is always zero; only curvature shows that it is no minimum.
     saddle = curvature < -100 * flat

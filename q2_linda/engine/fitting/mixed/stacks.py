@@ -11,6 +11,7 @@ from functools import partial, reduce
 
 import numpy as np
 
+#: Larger matrices go to LAPACK, which is then the faster.
 LARGEST_BY_HAND = 7
 _PRODUCT = "ij...,jk...->ik..."
 

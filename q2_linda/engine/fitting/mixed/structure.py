@@ -4,6 +4,9 @@ The covariance of the samples is V = I + sum of phi[j] G[j]. The random terms th
 one grouping factor are *blocked*: in a suitable orthonormal basis their G are block diagonal,
 with small blocks, and blocks with the same G (a *pattern*) can be summed in advance. Any other
 terms are *crossed*, and join the fixed effects in a matrix D of w columns.
+
+Letters used throughout this package: n samples; p fixed coefficients; d variance parameters; r, the
+size of a block; w, the columns of D; and K, the entries in the lower triangles of all the patterns.
 """
 
 from __future__ import annotations

@@ -16,6 +16,7 @@ from q2_linda.engine.fitting.least_squares import has_no_variation, project
 from q2_linda.engine.fitting.mixed.patterns import Patterns
 from q2_linda.engine.fitting.mixed.structure import Moments, Structure
 
+# The dense route makes this many cells at a time, which fit in the processor's cache.
 _DENSE_CELLS = 2**16
 # What a stored cell costs on the sparse route, in cells of the dense route.
 _SPARSE_COST = 3
