@@ -7,6 +7,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 from q2_linda import linda
+from q2_linda.engine.checks.linear import subject_codes
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.inference.presence import significance
 from q2_linda.engine.inference.published.mode import find_mode
@@ -36,8 +37,10 @@ def corrected_logs(table, result, matrix):
     return logs.sub(logs.mean(axis=1) + bias, axis=0)
 
 
-def test_one_sample_is_what_refitting_without_each_shows():
-    table, metadata = thin_study()
+# With ten samples, the degree of freedom that is lost decides some of the verdicts.
+@pytest.mark.parametrize("n_samples, n_features", [(24, 300), (10, 900)])
+def test_one_sample_is_what_refitting_without_each_shows(n_samples, n_features):
+    table, metadata = thin_study(0, n_features, n_samples)
     options = {"zero_handling": "pseudocount", "standardize": False}
     rows, result = checked_rows(table, metadata, "group + age", **options)
     x = model_of(metadata, "group + age").matrix
@@ -75,6 +78,15 @@ def test_one_subject_is_close_to_refitting_the_mixed_model_without_each(formula,
     flagged = has(rows, "one-subject").to_numpy()
     assert (flagged == (worst > 0.05)).mean() > 0.85 and 10 < flagged.sum() < len(rows) - 10
     assert flagged[worst > 0.1].all() and not flagged[worst < 0.02].any()
+
+
+@pytest.mark.parametrize(
+    "random, unit", [("(1 | batch) + (1 | subject)", "subject"), ("(1 | batch/sex)", "batch")]
+)
+def test_the_unit_left_out_is_the_outermost_and_of_crossed_ones_the_most_numerous(random, unit):
+    _, metadata = small_study()
+    codes = subject_codes(model_of(metadata, f"group + {random}"))
+    assert codes.tolist() == pd.factorize(metadata[unit])[0].tolist()
 
 
 def test_a_group_of_one_sample_supports_nothing():
@@ -162,6 +174,20 @@ def test_directions_are_set_against_shares_and_detection():
     assert (rows.loc[["dominant", "slower", "spreads"], "log2fc"] < 0).all()
     assert has(rows, "share-disagrees")[["dominant", "slower"]].tolist() == [False, True]
     assert rows.index[has(rows, "detection-disagrees")].tolist() == ["spreads"]
+
+
+def test_a_share_must_move_the_same_way_by_a_one_sided_test():
+    rng, second = np.random.default_rng(0), np.arange(60) >= 30
+    # Most features rise, so the others fall by the mode, while their shares fall little if at all.
+    effects = np.r_[np.ones(140), rng.uniform(-0.3, 0.1, 60)]
+    means = 200 * np.exp(np.outer(second, effects) + rng.normal(0, 0.4, (60, 200)))
+    table = pd.DataFrame(rng.poisson(means)).add_prefix("f").assign(dominant=10**6)
+    rows, _ = checked_rows(table, pd.DataFrame({"group": np.where(second, "b", "a")}), "group")
+    shares = table.div(table.sum(axis=1), axis=0)[rows.index]
+    damped = shares / (shares + stats.gmean(shares))
+    t = stats.ttest_ind(damped[second], damped[~second]).statistic * np.sign(rows["log2fc"])
+    assert has(rows, "share-disagrees").equals(t < stats.norm.ppf(0.95))
+    assert t.between(0, 1.6).sum() > 10 and (t > 1.7).sum() > 10
 
 
 def test_zeros_outside_the_groups_compared_raise_no_doubt_about_detection():

@@ -67,3 +67,11 @@ def test_feature_filters_keep_what_reaches_the_threshold(option, measure):
     assert list(result.features["tested"]) == list(values >= threshold)
     assert all(option in reason for reason in result.features["reason"][values < threshold])
     assert set(rows_of(result, "group::b").index) == set(values.index[values >= threshold])
+
+
+def test_the_depth_filter_keeps_what_reaches_the_threshold():
+    table, metadata = small_study()
+    depths = table.sum(axis=1)
+    threshold = depths.sort_values().iloc[10]
+    used = linda(table, metadata, "group", min_depth=threshold).samples["used"]
+    assert used.tolist() == (depths >= threshold).tolist()

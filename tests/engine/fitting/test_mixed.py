@@ -9,6 +9,7 @@ from q2_linda import linda
 from q2_linda.engine.data.clr import ClrTable
 from q2_linda.engine.fitting.mixed import reml, summaries
 from q2_linda.engine.fitting.mixed.criterion import Evaluation
+from q2_linda.engine.fitting.stored import Fit
 from q2_linda.engine.inference.wald import wald_tests
 from tests.engine.support import dense_reml, from_r, model_of, small_study
 
@@ -49,6 +50,16 @@ def test_against_lmertest(terms):
         assert diagnostics["singular"][i] == lme4["singular"]
         components = diagnostics.filter(regex=r"^(var|cov)\(").iloc[i]
         assert_allclose(np.sort(components), np.sort(lme4["components"]), rtol=1e-3, atol=1e-5)
+
+
+# Fai and Cornelius: 2E / (E - 2), where E sums df / (df - 2). It needs every df to be over 2.
+@pytest.mark.parametrize(("each", "joint"), [((4, 10), 5.2), ((1.5, 10), 2), ((1.5, 1.5), 1.5)])
+def test_a_joint_test_combines_the_degrees_of_freedom_of_independent_effects(each, joint):
+    covariance = np.diag([1.0, 2.0])
+    df_terms = covariance * np.sqrt(1 / np.array(each) - 1 / 100)
+    fit = Fit(np.ones((1, 2)), np.ones(1), covariance[None], df_terms[None, None], 100.0)
+    assert_allclose(fit.df(np.eye(2)), [each])
+    assert_allclose(wald_tests(fit, np.eye(2), fit.estimates).df_den, [joint])
 
 
 def test_the_fixture_has_singular_and_regular_fits():

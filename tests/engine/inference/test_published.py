@@ -5,10 +5,14 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy import optimize, stats
 
 from q2_linda import linda
 from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.published.mode import bandwidth, find_mode, shortest_half_mean
+from q2_linda.engine.inference.published.sizes import implied_sizes
+from q2_linda.engine.options import Options
+from q2_linda.engine.study.prepare import prepare_study
 from tests.engine.support import from_r, small_study
 
 STAGES = from_r("stages")
@@ -59,6 +63,22 @@ def test_mode_is_the_plain_mean_shift(shape, size):
             if abs(mode / previous - 1) < np.finfo(float).eps ** 0.5:
                 break
         assert find_mode(values) == pytest.approx(mode, abs=1e-11 * width)
+
+
+def test_the_variance_of_a_mode_is_that_of_the_infinitesimal_jackknife():
+    table, metadata = small_study()
+    estimates = linda(table, metadata, "age").coefficients["log2fc_uncorrected"].to_numpy()
+    start, width, step = find_mode(estimates), bandwidth(estimates), 1e-4
+
+    def mode(weights):
+        def slope(at):
+            return weights @ ((estimates - at) * stats.norm.pdf(estimates, at, width))
+
+        return optimize.brentq(slope, start - width / 10, start + width / 10)
+
+    changes = [mode(1 + nudge) - mode(1 - nudge) for nudge in step * np.eye(len(estimates))]
+    covariance = implied_sizes(prepare_study(table, metadata, "age", Options()))[1]
+    assert covariance[1, 1] == pytest.approx(np.square(changes).sum() / (2 * step) ** 2, rel=1e-4)
 
 
 def test_mode_of_equal_values():

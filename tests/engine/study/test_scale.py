@@ -31,6 +31,17 @@ def changed(series, **cells):
     return series.infer_objects()
 
 
+@pytest.mark.parametrize("scale", [{"total_load": "cells"}, {"reference_features": SPIKES}])
+def test_without_zeros_an_effect_is_the_difference_of_the_mean_log_abundances(scale):
+    table = TABLE + 1
+    unit = table[SPIKES].sum(axis=1)
+    if "total_load" in scale:
+        unit = table.sum(axis=1) / METADATA["cells"]
+    means = np.log2(table.div(unit, axis=0)).groupby(METADATA["sex"]).mean()
+    rows = linda(table, METADATA, "sex", winsor_quantile=1, **scale).coefficients
+    assert_allclose(rows["log2fc"], (means.loc["m"] - means.loc["f"])[rows["feature_id"]])
+
+
 def test_both_scales_are_refused():
     with pytest.raises(LindaError, match="Both total_load and reference_features"):
         linda(TABLE, METADATA, "group", total_load="cells", reference_features=SPIKES)
