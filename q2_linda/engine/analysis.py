@@ -7,7 +7,7 @@ from q2_linda.engine.diagnostics.comparisons import comparison_caveats
 from q2_linda.engine.diagnostics.modes import joint_caveats
 from q2_linda.engine.diagnostics.scales import relevant
 from q2_linda.engine.diagnostics.study import study_caveats
-from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.inference.procedures import procedure
 from q2_linda.engine.inference.published.sizes import mode_gap
 from q2_linda.engine.results import frames
@@ -18,7 +18,7 @@ from q2_linda.engine.study.prepare import Study
 from q2_linda.engine.study.zeros import depth_tests, plan_preparation
 
 
-def analyse(study: Study) -> tuple[Result, Fitted]:
+def analyse(study: Study) -> tuple[Result, FitOutcome]:
     """`study` holds the filtered, winsorized table, and the model of the samples that remain."""
     options, design, method = study.options, study.model.design, procedure(study.options.inference)
 

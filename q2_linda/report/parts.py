@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.errors import LindaError
 from q2_linda.engine.results.abundances import corrected_log_ratios
 from q2_linda.engine.results.restore import restore_study
@@ -38,7 +38,7 @@ class Part:
     study: Study | None
 
     @cached_property
-    def corrected(self) -> ClrTable:
+    def corrected(self) -> LogTable:
         assert self.study is not None
         return corrected_log_ratios(self.result, self.study)
 

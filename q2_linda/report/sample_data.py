@@ -39,7 +39,7 @@ def assign_pieces(part: Part, study: Study) -> np.ndarray:
 
 
 def piece_data(part: Part, study: Study, pieces: np.ndarray) -> Iterator[tuple[int, dict]]:
-    """A corrected value is `excess + offset + loading * design.offsets`, as in `ClrTable`."""
+    """A corrected value is `excess + offset + loading * design.offsets`, as in `LogTable`."""
     corrected, rows = part.corrected, _rows(part, study)
     loading = corrected.loadings
     coefficients = _coefficients(part, study, rows, loading, pieces > 0)

@@ -10,7 +10,7 @@ from scipy import sparse
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, reduce_rows
 from q2_linda.engine.checks.claims import Claims
 from q2_linda.engine.checks.linear import LinearModel
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.data.table import with_data
 from q2_linda.engine.design.membership import compared_groups
 from q2_linda.engine.inference.presence.depth import thinnings
@@ -32,7 +32,7 @@ class Disagreements(NamedTuple):
 
 
 def disagreements(
-    table: ClrTable, linear: LinearModel, claims: Claims, study: Study
+    table: LogTable, linear: LinearModel, claims: Claims, study: Study
 ) -> Disagreements:
     share, detection = _plain_statistics(study, linear, claims)
     if study.model.random:
@@ -64,7 +64,7 @@ def _plain_statistics(study: Study, linear: LinearModel, claims: Claims) -> np.n
         for kept, places in evenings:
             seen = detections(block, kept)
             for own, responses in zip(statistics, (_damped_shares(block, seen, sizes), seen)):
-                table = ClrTable(responses, np.zeros(len(features)), np.zeros(len(sizes)))
+                table = LogTable(responses, np.zeros(len(features)), np.zeros(len(sizes)))
                 se = np.maximum(linear.standard_errors(table, np.arange(len(features))), 1e-8)
                 own[features[:, None], places] = (linear.estimates(table) / se)[:, places]
     return np.sign(claims.log2fc) * np.round(statistics, 4)

@@ -16,11 +16,11 @@ from q2_linda.engine.checks.second_opinions import (
 )
 from q2_linda.engine.checks.verdicts import DOUBTS, SEPARATOR
 from q2_linda.engine.checks.zero_rules import depends_on_zeros
-from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.inference.presence.significance import PresenceTests
 from q2_linda.engine.study.prepare import Study
 
-Refit = Callable[[Study], tuple[Study, Fitted]]
+Refit = Callable[[Study], tuple[Study, FitOutcome]]
 
 
 def find_doubts(

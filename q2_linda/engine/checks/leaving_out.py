@@ -9,7 +9,7 @@ import numpy as np
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, map_blocks
 from q2_linda.engine.checks.claims import Claims, is_lost
 from q2_linda.engine.checks.linear import LinearModel
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 
 
 class _Deletion(NamedTuple):
@@ -22,7 +22,7 @@ class _Deletion(NamedTuple):
 
 
 def rests_on_one_unit(
-    table: ClrTable, linear: LinearModel, claims: Claims, threads: int
+    table: LogTable, linear: LinearModel, claims: Claims, threads: int
 ) -> np.ndarray:
     """(features, comparisons). The bias correction and the winsorization stay as they are."""
     members, lost = linear.units.members, claims.margin > 0

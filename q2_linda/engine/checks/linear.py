@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, reduce_rows
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.fitting.model import Model
 from q2_linda.engine.fitting.units import Units, indicators
 
@@ -39,7 +39,7 @@ class LinearModel:
         self.whitened_influence = self._basis @ on_basis
         self.residual_df = len(codes) - self._basis.shape[1]
 
-    def estimates(self, table: ClrTable) -> np.ndarray:
+    def estimates(self, table: LogTable) -> np.ndarray:
         """(features, comparisons). A comparison gives no weight to a constant."""
         shared = table.sample_offset @ self.influence
         return table.excess @ self.influence + np.outer(table.loadings, shared)
@@ -49,7 +49,7 @@ class LinearModel:
         whitened = self._whiten(np.ascontiguousarray(responses.T))
         return whitened - self._basis @ (self._basis.T @ whitened)
 
-    def squares(self, table: ClrTable, rows: np.ndarray) -> np.ndarray:
+    def squares(self, table: LogTable, rows: np.ndarray) -> np.ndarray:
         """The residual sums of squares of those rows, at a cost that follows the nonzero cells."""
         offset = self.residuals(table.sample_offset[None])
         loading, crossing = table.loadings[rows], self._whiten(offset)[:, 0]
@@ -64,12 +64,12 @@ class LinearModel:
             squares[block] = np.maximum(left, _CANCELLATION * whole + np.finfo(float).tiny)
         return squares
 
-    def standard_errors(self, table: ClrTable, rows: np.ndarray) -> np.ndarray:
+    def standard_errors(self, table: LogTable, rows: np.ndarray) -> np.ndarray:
         """(rows, comparisons)."""
         lengths = np.square(self.whitened_influence).sum(axis=0)
         return np.sqrt(np.outer(self.squares(table, rows) / self.residual_df, lengths))
 
-    def residual_bound(self, table: ClrTable, rows: np.ndarray) -> np.ndarray:
+    def residual_bound(self, table: LogTable, rows: np.ndarray) -> np.ndarray:
         """A size that no residual of the row exceeds, likewise."""
         bound = (
             np.abs(table.loadings[rows]) * np.abs(self.residuals(table.sample_offset[None])).max()
@@ -81,7 +81,7 @@ class LinearModel:
             bound[block] -= np.minimum(reduce_rows(np.minimum, excess.data, excess.indptr), 0)
         return bound
 
-    def _blocks(self, table: ClrTable, rows: np.ndarray) -> list[slice]:
+    def _blocks(self, table: LogTable, rows: np.ndarray) -> list[slice]:
         cells = table.excess.nnz // table.shape[0] + self._basis.shape[1]
         return even_blocks(len(rows), 4 * BLOCK_CELLS // cells)
 

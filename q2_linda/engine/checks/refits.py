@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from q2_linda.engine.errors import LindaError
-from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.inference.procedures import CALIBRATED
 from q2_linda.engine.inference.ranks import carry, sizing_study
 from q2_linda.engine.options import Options
@@ -29,7 +29,7 @@ class Refits:
         self._has_ranks = bool(result.parts)
         self._inputs: dict[bool, Inputs] = {}
         self._finest: dict[bool, Study] = {}
-        self._fits: dict[tuple[bool, str], tuple[Study, Fitted]] = {}
+        self._fits: dict[tuple[bool, str], tuple[Study, FitOutcome]] = {}
 
     def finest(self, unit: str, rounded: bool = False) -> Study:
         """The study that a scale was carried from."""
@@ -37,7 +37,7 @@ class Refits:
             self._finest[rounded] = sizing_study(self._read(rounded), unit)
         return self._finest[rounded]
 
-    def calibrated(self, study: Study) -> tuple[Study, Fitted]:
+    def calibrated(self, study: Study) -> tuple[Study, FitOutcome]:
         """A published study as calibrated inference would have prepared and fitted it."""
         if study.has_depth and not study.counts:
             # Estimated reads are rounded for it. If that costs the model a group, shares must do.
@@ -47,7 +47,7 @@ class Refits:
                     return again, fitted
         return self._calibrated(study, rounded=False)
 
-    def _calibrated(self, study: Study, rounded: bool) -> tuple[Study, Fitted]:
+    def _calibrated(self, study: Study, rounded: bool) -> tuple[Study, FitOutcome]:
         if study.carried is not None:
             # The published sizes hold the very bias that a second opinion is there to find.
             finest, fitted = self._fit(self.finest(study.carried.unit, rounded), rounded)
@@ -57,7 +57,7 @@ class Refits:
             study = self._read(rounded).study(study.options.rank)
         return self._fit(study, rounded)
 
-    def _fit(self, study: Study, rounded: bool) -> tuple[Study, Fitted]:
+    def _fit(self, study: Study, rounded: bool) -> tuple[Study, FitOutcome]:
         key = rounded, study.rank or FEATURES
         if key in self._fits:
             return self._fits[key]

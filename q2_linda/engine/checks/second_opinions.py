@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from q2_linda.engine.checks.claims import Claims
-from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.presence.significance import PresenceTests
 from q2_linda.engine.inference.procedures import CALIBRATED
@@ -17,7 +17,7 @@ from q2_linda.engine.study.prepare import Study
 SECOND_LEVEL, SLACK = 0.1, 2
 
 
-def found_when_calibrated(study: Study, fitted: Fitted, claims: Claims) -> np.ndarray:
+def found_when_calibrated(study: Study, fitted: FitOutcome, claims: Claims) -> np.ndarray:
     """(features, comparisons), from the result's study as calibrated inference fits it."""
     features = study.filtered.features
     ids = features.ids[features.kept][fitted.failures == ""]

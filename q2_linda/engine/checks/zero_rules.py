@@ -9,7 +9,7 @@ import numpy as np
 
 from q2_linda.engine.checks.claims import Claims, is_lost
 from q2_linda.engine.checks.linear import LinearModel
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.data.table import sample_totals, with_data
 from q2_linda.engine.inference.published.mode import find_mode
 from q2_linda.engine.progress import step
@@ -23,7 +23,7 @@ SHARES_OF_MINIMUM = (0.1, 1.0)
 
 @step("replacing zeros in other ways")
 def depends_on_zeros(
-    table: ClrTable, linear: LinearModel, claims: Claims, study: Study
+    table: LogTable, linear: LinearModel, claims: Claims, study: Study
 ) -> np.ndarray:
     """(features, comparisons): whether any other rule loses the effect."""
     features, lost = claims.claiming, np.zeros(claims.margin.shape, dtype=bool)
@@ -32,7 +32,7 @@ def depends_on_zeros(
         x[features][claimed] for x in (claims.log2fc, claims.statistic, claims.df)
     )
 
-    def fit(logs: ClrTable) -> tuple[np.ndarray, np.ndarray]:
+    def fit(logs: LogTable) -> tuple[np.ndarray, np.ndarray]:
         squares = linear.squares(logs, claims.rows[features])
         return _corrected(logs, linear, claims, study)[features], np.sqrt(squares)
 
@@ -49,7 +49,7 @@ def _has_mode(study: Study) -> bool:
     return study.scale.removes_mode and study.options.inference == "published"
 
 
-def _corrected(table: ClrTable, linear: LinearModel, claims: Claims, study: Study) -> np.ndarray:
+def _corrected(table: LogTable, linear: LinearModel, claims: Claims, study: Study) -> np.ndarray:
     """The mode is found again. Any other zero point owes little to the zeros, and stays."""
     estimates = linear.estimates(table)[claims.rows]
     if not _has_mode(study):
@@ -60,7 +60,7 @@ def _corrected(table: ClrTable, linear: LinearModel, claims: Claims, study: Stud
     return estimates
 
 
-def _other_tables(table: ClrTable, claims: Claims, study: Study) -> Iterator[ClrTable]:
+def _other_tables(table: LogTable, claims: Claims, study: Study) -> Iterator[LogTable]:
     options, rule, log_ratios = study.options, claims.zero_rule, claims.procedure.log_ratios
     if study.filtered.values.nnz == table.shape[0] * table.shape[1]:
         return
@@ -78,7 +78,7 @@ def _other_tables(table: ClrTable, claims: Claims, study: Study) -> Iterator[Clr
         yield log_ratios(study, "imputation")
 
 
-def _with_lower_zeros(table: ClrTable, drop: float, study: Study) -> ClrTable:
+def _with_lower_zeros(table: LogTable, drop: float, study: Study) -> LogTable:
     """The table if its zeros were `drop` lower, up to a constant for each feature."""
     lowered = replace(table, excess=with_data(table.excess, table.excess.data + drop))
     if not _has_mode(study):

@@ -16,7 +16,7 @@ from q2_linda.engine.data.table import sample_totals, with_data
 
 
 @dataclass(frozen=True, eq=False)
-class ClrTable:
+class LogTable:
     """Cell (i, s) is `excess[i, s] + feature_offset[i] + loading[i] * sample_offset[s]`."""
 
     excess: sparse.csr_array
@@ -25,7 +25,7 @@ class ClrTable:
     loading: np.ndarray | None = None  # 1 for every feature, except in calibrated inference
 
     @classmethod
-    def from_dense(cls, values: np.ndarray) -> ClrTable:
+    def from_dense(cls, values: np.ndarray) -> LogTable:
         """Wrap any responses, of shape (responses, samples), so that a model can be fitted."""
         return cls(sparse.csr_array(values), np.zeros(len(values)), np.zeros(values.shape[1]))
 
@@ -37,7 +37,7 @@ class ClrTable:
     def loadings(self) -> np.ndarray:
         return np.ones(self.shape[0]) if self.loading is None else self.loading
 
-    def block(self, rows: slice) -> ClrTable:
+    def block(self, rows: slice) -> LogTable:
         """Consecutive features as a table of their own, which shares this one's memory."""
         starts = self.excess.indptr[rows.start : rows.stop + 1]
         cells = slice(starts[0], starts[-1])
@@ -46,7 +46,7 @@ class ClrTable:
         excess.data, excess.indices = self.excess.data[cells], self.excess.indices[cells]
         excess.indptr = starts - starts[0]
         loading = None if self.loading is None else self.loading[rows]
-        return ClrTable(excess, self.feature_offset[rows], self.sample_offset, loading)
+        return LogTable(excess, self.feature_offset[rows], self.sample_offset, loading)
 
     def dense(self, rows: slice | np.ndarray) -> np.ndarray:
         block = self.excess[rows].toarray()
@@ -60,21 +60,21 @@ class ClrTable:
 
 def clr_transform(
     values: sparse.csr_array, depths: np.ndarray, rule: str, pseudocount: float
-) -> ClrTable:
+) -> LogTable:
     """Base-2 CLR of a (features, samples) table. See `log_transform`."""
     return centre(log_transform(values, depths, rule, pseudocount))
 
 
-def centre(logs: ClrTable) -> ClrTable:
+def centre(logs: LogTable) -> LogTable:
     """Subtract each sample's mean."""
     # What a whole sample shares, such as its log depth, cancels in the ratio.
     zero_log, sizes = logs.feature_offset, sample_totals(logs.excess) / logs.shape[0]
-    return ClrTable(logs.excess, zero_log - zero_log.mean(), -sizes)
+    return LogTable(logs.excess, zero_log - zero_log.mean(), -sizes)
 
 
 def log_transform(
     values: sparse.csr_array, depths: np.ndarray, rule: str, pseudocount: float
-) -> ClrTable:
+) -> LogTable:
     """The log2 of a (features, samples) table, with its zeros replaced.
 
     `rule` is `pseudocount`, `imputation`, `half-minimum`, or `none` for a table with no zero.
@@ -105,7 +105,7 @@ def log_transform(
             zero_log[rows] = reduce_rows(np.minimum, block, starts) - 1
         block -= np.repeat(zero_log[rows], np.diff(starts))
     shared = np.full(len(depths), np.log2(pseudocount) if rule == "pseudocount" else 0.0)
-    return ClrTable(
+    return LogTable(
         with_data(values, excess), zero_log, log_depths if rule == "imputation" else shared
     )
 

@@ -8,7 +8,7 @@ from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.filtering import EMPTIED_FEATURE, tally
 from q2_linda.engine.diagnostics.advice import try_calibrated
 from q2_linda.engine.errors import count_of
-from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.study.prepare import Study
 
 _FEW_FEATURES = 50
@@ -16,7 +16,7 @@ _FEW_FEATURES = 50
 _FEWEST_TO_CALIBRATE = 20
 
 
-def feature_caveats(study: Study, fitted: Fitted) -> Iterator[Caveat]:
+def feature_caveats(study: Study, fitted: FitOutcome) -> Iterator[Caveat]:
     features = study.filtered.features
     if len(features.kept) <= _FEW_FEATURES:
         but = "with so few" if len(features.kept) < _FEWEST_TO_CALIBRATE else ""

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.errors import quote
-from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.study.prepare import Study
 
 _FEW_CLUSTERS = 10
 
 
-def random_caveats(study: Study, fitted: Fitted) -> Iterator[Caveat]:
+def random_caveats(study: Study, fitted: FitOutcome) -> Iterator[Caveat]:
     random = study.model.random
     for group, size in {effects.group: effects.n_groups for effects in random}.items():
         if size < _FEW_CLUSTERS:

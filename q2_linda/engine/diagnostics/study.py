@@ -14,12 +14,12 @@ from q2_linda.engine.diagnostics.random_terms import random_caveats
 from q2_linda.engine.diagnostics.samples import dropped_samples
 from q2_linda.engine.diagnostics.scales import scale_caveats
 from q2_linda.engine.diagnostics.spread import spread_caveats
-from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.study.prepare import Study
 
 
 def study_caveats(
-    study: Study, fitted: Fitted, zero_rule: str, depth_p: np.ndarray
+    study: Study, fitted: FitOutcome, zero_rule: str, depth_p: np.ndarray
 ) -> list[Caveat]:
     """`depth_p` tests the depth as sequenced against each coefficient."""
     return [

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, row_squares
-from q2_linda.engine.data.clr import ClrTable
-from q2_linda.engine.fitting.stored import NO_VARIATION, Fit, Fitted
+from q2_linda.engine.data.clr import LogTable
+from q2_linda.engine.fitting.stored import NO_VARIATION, Fit, FitOutcome
 from q2_linda.engine.workers import distribute, most_rows
 
 # Below this share of the sums that it is the difference of, a sum of squares is recomputed.
@@ -33,7 +33,7 @@ def has_no_variation(rss: np.ndarray, n_samples: int) -> np.ndarray:
     return rss <= n_samples * _ROUNDING_SD**2
 
 
-def project(clr: ClrTable, basis: np.ndarray) -> Projection:
+def project(clr: LogTable, basis: np.ndarray) -> Projection:
     p, excess = basis.shape[1], clr.excess
     offset_fit = clr.sample_offset @ basis
     offset_residual = clr.sample_offset - basis @ offset_fit
@@ -47,7 +47,7 @@ def project(clr: ClrTable, basis: np.ndarray) -> Projection:
     return Projection(offset_residual, loading, projected, effects, rss, squares)
 
 
-def fit_least_squares(clr: ClrTable, basis: np.ndarray, to_coefficients: np.ndarray) -> Fitted:
+def fit_least_squares(clr: LogTable, basis: np.ndarray, to_coefficients: np.ndarray) -> FitOutcome:
     """Fit each row of `clr`.
 
     Parameters
@@ -71,10 +71,10 @@ def fit_least_squares(clr: ClrTable, basis: np.ndarray, to_coefficients: np.ndar
         df_terms=np.zeros((int(ok.sum()), 0, p, p)),
         residual_df=float(n - p),
     )
-    return Fitted(fit, np.where(ok, "", NO_VARIATION).astype(object), {})
+    return FitOutcome(fit, np.where(ok, "", NO_VARIATION).astype(object), {})
 
 
-def _fit_block(basis: np.ndarray, clr: ClrTable) -> tuple[np.ndarray, np.ndarray]:
+def _fit_block(basis: np.ndarray, clr: LogTable) -> tuple[np.ndarray, np.ndarray]:
     fit = project(clr, basis)
     doubtful = np.flatnonzero(fit.rss <= _CANCELLATION * fit.squares)
     for block in even_blocks(len(doubtful), BLOCK_CELLS // len(basis)):

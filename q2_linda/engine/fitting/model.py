@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.data.filtering import Account
 from q2_linda.engine.data.metadata import Columns
 from q2_linda.engine.design import estimability
@@ -26,7 +26,7 @@ from q2_linda.engine.design.variables import read_variables
 from q2_linda.engine.fitting.least_squares import fit_least_squares
 from q2_linda.engine.fitting.mixed.effects import RandomEffects, build_random_effects
 from q2_linda.engine.fitting.mixed.reml import MixedModel
-from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.formula.parser import Formula, Operand
 from q2_linda.engine.limits import MANY_COEFFICIENTS
 from q2_linda.engine.options import Options
@@ -60,7 +60,7 @@ class Model:
         kept = self.unblocked
         return self.basis if kept.all() else np.linalg.qr(self.matrix[:, kept])[0]
 
-    def fit(self, clr: ClrTable, threads: int = 1) -> Fitted:
+    def fit(self, clr: LogTable, threads: int = 1) -> FitOutcome:
         if self.mixed is None:
             return fit_least_squares(clr, self.basis, self.to_coefficients)
         return self.mixed.fit(clr, threads)

@@ -63,7 +63,7 @@ def _quadratic(weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class FitOutcome:
     """The outcome of fitting a table. `fit` holds only the features with no failure."""
 
     fit: Fit

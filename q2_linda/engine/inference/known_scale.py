@@ -15,9 +15,9 @@ from scipy import sparse
 
 from q2_linda.engine.blocks import reduce_rows, sparse_blocks
 from q2_linda.engine.caveats import Caveat
-from q2_linda.engine.data.clr import ClrTable, log_transform
+from q2_linda.engine.data.clr import LogTable, log_transform
 from q2_linda.engine.data.table import with_data
-from q2_linda.engine.fitting.stored import Fit, Fitted
+from q2_linda.engine.fitting.stored import Fit, FitOutcome
 from q2_linda.engine.inference.published.significance import PublishedTester
 from q2_linda.engine.reads.binomial import thinned_logs
 from q2_linda.engine.reads.evidence import smallest_values
@@ -30,12 +30,12 @@ _LARGEST_LIMIT = 4
 _FEW_FEATURES, _FEW_ZEROS = 20, 3
 
 
-def log_abundances(study: Study, zero_rule: str) -> ClrTable:
+def log_abundances(study: Study, zero_rule: str) -> LogTable:
     """The log2 of each value over its sample's size."""
     return response(study, zero_rule)[0]
 
 
-def response(study: Study, zero_rule: str) -> tuple[ClrTable, np.ndarray]:
+def response(study: Study, zero_rule: str) -> tuple[LogTable, np.ndarray]:
     """`log_abundances`, and the variance that each feature's fit will lack after thinning."""
     values, sizes = study.filtered.values, study.log_sizes
     assert sizes is not None
@@ -70,7 +70,7 @@ def _evening(study: Study, log_sizes: np.ndarray) -> Thinning:
     return Thinning.fully(study.model, _explained(study, log_sizes) * np.log(2), study.reads.cutoff)
 
 
-def _thinned(study: Study) -> tuple[ClrTable, np.ndarray]:
+def _thinned(study: Study) -> tuple[LogTable, np.ndarray]:
     """The mean log of each count, over all ways to thin its sample to the common sensitivity."""
     reads, sizes, pseudocount = study.reads.counts, sizes_in_reads(study), study.options.pseudocount
     thinning = _evening(study, sizes)
@@ -88,7 +88,7 @@ def _thinned(study: Study) -> tuple[ClrTable, np.ndarray]:
         starts = reads.indptr[rows.start : rows.stop + 1]
         hidden[rows] = reduce_rows(np.add, variance, starts) / len(sizes) / np.log(2) ** 2
     zero_logs = np.log2(pseudocount / factors) - sizes
-    table = ClrTable(with_data(reads, excess), np.zeros(reads.shape[0]), zero_logs)
+    table = LogTable(with_data(reads, excess), np.zeros(reads.shape[0]), zero_logs)
     return table, hidden * thinning.understatement(study.model)
 
 
@@ -106,7 +106,7 @@ def _loss_and_variance(
     return loss, variance
 
 
-def _censored(study: Study) -> ClrTable:
+def _censored(study: Study) -> LogTable:
     """Raise zeros, and whatever else lies below the common limit, to that limit."""
     values, sizes = study.filtered.values, study.log_sizes
     over_limit, factors, limits = _in_common_limits(study)
@@ -114,7 +114,7 @@ def _censored(study: Study) -> ClrTable:
     excess = np.log2(over_limit.data)
     excess = np.where(_always_seen(values), excess, np.maximum(excess, 0))
     zero_logs = limits - sizes - np.log2(factors)
-    return ClrTable(with_data(values, excess), np.zeros(values.shape[0]), zero_logs)
+    return LogTable(with_data(values, excess), np.zeros(values.shape[0]), zero_logs)
 
 
 def _always_seen(values: sparse.csr_array) -> np.ndarray:
@@ -172,7 +172,7 @@ def _detection_limits(study: Study) -> np.ndarray:
     return np.where(seen, np.minimum(limits, highest), limits)
 
 
-def fit_abundances(study: Study, zero_rule: str) -> Fitted:
+def fit_abundances(study: Study, zero_rule: str) -> FitOutcome:
     table, hidden = response(study, zero_rule)
     fitted = restore_variance(study.model.fit(table, study.options.threads), hidden, study.model)
     return replace(fitted, fit=replace(fitted.fit, size_error=study.size_error))

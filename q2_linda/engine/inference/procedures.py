@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Callable, NamedTuple
 
 from q2_linda.engine.caveats import Caveat
-from q2_linda.engine.data.clr import ClrTable, clr_transform
-from q2_linda.engine.fitting.stored import Fit, Fitted
+from q2_linda.engine.data.clr import LogTable, clr_transform
+from q2_linda.engine.fitting.stored import Fit, FitOutcome
 from q2_linda.engine.inference import known_scale
 from q2_linda.engine.inference.calibrated import first_release, fitting
 from q2_linda.engine.inference.calibrated.significance import CalibratedTester
@@ -19,21 +19,21 @@ if TYPE_CHECKING:
 
 class Procedure(NamedTuple):
     #: The log ratios that `fit` models, under a rule for zeros.
-    log_ratios: Callable[[Study, str], ClrTable]
+    log_ratios: Callable[[Study, str], LogTable]
     #: Fit every kept feature of a study, under a rule for zeros.
-    fit: Callable[[Study, str], tuple[Fitted, list[Caveat]]]
+    fit: Callable[[Study, str], tuple[FitOutcome, list[Caveat]]]
     #: The tests of a fit that `fit` made.
     tester: Callable[[Fit], Tester]
 
 
-def _published_ratios(study: Study, zero_rule: str) -> ClrTable:
+def _published_ratios(study: Study, zero_rule: str) -> LogTable:
     if study.log_sizes is not None:
         return known_scale.log_abundances(study, zero_rule)
     table = study.filtered
     return clr_transform(table.values, table.depths, zero_rule, study.options.pseudocount)
 
 
-def _fit_published(study: Study, zero_rule: str) -> tuple[Fitted, list[Caveat]]:
+def _fit_published(study: Study, zero_rule: str) -> tuple[FitOutcome, list[Caveat]]:
     if study.log_sizes is not None:
         return known_scale.fit_abundances(study, zero_rule), known_scale.notes(study, zero_rule)
     return study.model.fit(_published_ratios(study, zero_rule), study.options.threads), []

@@ -8,7 +8,7 @@ import numpy as np
 
 from q2_linda.engine.data.filtering import Sizes
 from q2_linda.engine.errors import LindaError
-from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.inference.published.sizes import implied_sizes
 from q2_linda.engine.scales.mode import FEATURES
 from q2_linda.engine.scales.sizes import CarriedSizes
@@ -50,7 +50,7 @@ def finest_study(inputs: Inputs, rank: str) -> Study:
     return max(taxa, features, key=lambda study: len(study.filtered.features.kept))
 
 
-def carry(study: Study, fitted: Fitted, zero_rule: str) -> CarriedSizes:
+def carry(study: Study, fitted: FitOutcome, zero_rule: str) -> CarriedSizes:
     """The sizes that a fit implies, in the units of the input table."""
     log_sizes, covariance = fitted.log_sizes, fitted.size_covariance
     if log_sizes is None:

@@ -16,7 +16,7 @@ from scipy import sparse, special
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.table import with_data
 from q2_linda.engine.fitting.model import Model
-from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.fitting.stored import FitOutcome
 
 #: Loadings can stand in for thinning up to this factor in depth, and they cost no reads.
 TOLERATED_RATIO = 3.0
@@ -88,7 +88,7 @@ class Thinning(NamedTuple):
             )
 
 
-def restore_variance(fitted: Fitted, hidden: np.ndarray, model: Model) -> Fitted:
+def restore_variance(fitted: FitOutcome, hidden: np.ndarray, model: Model) -> FitOutcome:
     """Add the variance of each feature that the mean over thinnings has `hidden`.
 
     Thinned samples look far steadier than the shallow ones they are compared with. A rare feature

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.errors import LindaError, listing
 from q2_linda.engine.inference.procedures import procedure_of
 from q2_linda.engine.results.restore import restore_study
@@ -29,7 +29,7 @@ class Abundances(NamedTuple):
     covariates: pd.DataFrame
 
 
-def corrected_log_ratios(result: Result, study: Study) -> ClrTable:
+def corrected_log_ratios(result: Result, study: Study) -> LogTable:
     """The response less its fitted bias, for every row and column of `study.filtered.values`."""
     model = study.model
     method = procedure_of(result.fit)
@@ -66,7 +66,7 @@ def corrected_abundances(
     return study_abundances(study, corrected_log_ratios(result, study), feature_ids)
 
 
-def study_abundances(study: Study, corrected: ClrTable, feature_ids: Sequence[str]) -> Abundances:
+def study_abundances(study: Study, corrected: LogTable, feature_ids: Sequence[str]) -> Abundances:
     filtered, model = study.filtered, study.model
     samples = filtered.samples.ids[filtered.samples.kept]
     features = filtered.features.ids[filtered.features.kept]

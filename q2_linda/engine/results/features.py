@@ -11,13 +11,13 @@ from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.filtering import require_features
 from q2_linda.engine.diagnostics.absent_groups import absent_groups
 from q2_linda.engine.diagnostics.detection import NEAR_LIMIT, judge_detection
-from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.results.frames import with_rank
 from q2_linda.engine.study.prepare import Study
 
 
 def account_for_features(
-    study: Study, fitted: Fitted, zero_rule: str
+    study: Study, fitted: FitOutcome, zero_rule: str
 ) -> tuple[pd.DataFrame, pd.Index, list[Caveat]]:
     """Drop from the study the features whose fit failed. Gives `features`, and those tested."""
     caveats: list[Caveat] = []
@@ -30,7 +30,7 @@ def account_for_features(
     return _feature_table(study, fitted, fitted_rows), features.ids[features.kept], caveats
 
 
-def _feature_table(study: Study, fitted: Fitted, fitted_rows: np.ndarray) -> pd.DataFrame:
+def _feature_table(study: Study, fitted: FitOutcome, fitted_rows: np.ndarray) -> pd.DataFrame:
     """`fitted_rows` are the places, in the input, of the features that reached the fit."""
     features = study.filtered.features
     size = len(features.ids)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.data.filtering import Sizes
 from q2_linda.engine.data.lineages import read_taxonomy
 from q2_linda.engine.data.source import Source
@@ -142,7 +142,7 @@ def _other_features(result: Result, study: Study) -> str:
         return ""
     table = procedure("published").log_ratios(study, result.preparation.zero_handling)
     chosen = np.unique(np.linspace(0, len(rows) - 1, _REFITTED).astype(int))
-    fitted = study.model.fit(ClrTable.from_dense(table.dense(rows[chosen])))
+    fitted = study.model.fit(LogTable.from_dense(table.dense(rows[chosen])))
     chosen = chosen[fitted.failures == ""]
     gaps = np.abs(fitted.fit.estimates - result.fit.estimates[chosen])[:, 1:]
     se = np.sqrt(fitted.fit.variance(np.eye(len(result.design.coefficients))[1:]))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.errors import quote
 from q2_linda.engine.fitting.least_squares import fit_least_squares
 from q2_linda.engine.fitting.model import Model
@@ -59,7 +59,7 @@ def coefficient_p_values(model: Model, logs: np.ndarray) -> np.ndarray:
     effects = logs @ model.basis @ model.to_coefficients[1:].T
     exact = np.abs(effects) * np.ptp(model.matrix[:, 1:], axis=0) > 1e-8
     p_values = np.where(exact, SMALLEST_P, 1.0)
-    responses = ClrTable.from_dense(logs)
+    responses = LogTable.from_dense(logs)
     # Least squares stands in where a mixed fit fails, as it does if each subject has one depth.
     with using_executor(None):  # it is for blocks of features
         attempts = [fit_least_squares(responses, model.basis, model.to_coefficients)]

@@ -8,7 +8,7 @@ from scipy import stats
 
 from q2_linda import linda
 from q2_linda.engine.checks.linear import subject_codes
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.inference.presence import significance
 from q2_linda.engine.inference.published.mode import find_mode
 from tests.engine.support import model_of, rows_of, small_study
@@ -70,7 +70,7 @@ def test_one_subject_is_close_to_refitting_the_mixed_model_without_each(formula,
     for subject in metadata["subject"].unique():
         kept = metadata["subject"] != subject
         fit = (
-            model_of(metadata[kept], formula).fit(ClrTable.from_dense(logs[kept].to_numpy().T)).fit
+            model_of(metadata[kept], formula).fit(LogTable.from_dense(logs[kept].to_numpy().T)).fit
         )
         weights = np.eye(fit.estimates.shape[1])[1:2]
         t = fit.estimates[:, 1] / np.sqrt(fit.variance(weights)[:, 0])

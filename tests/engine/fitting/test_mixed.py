@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from q2_linda import linda
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.fitting.mixed import reml, summaries
 from q2_linda.engine.fitting.mixed.criterion import Evaluation
 from q2_linda.engine.fitting.stored import Fit
@@ -36,7 +36,7 @@ def sample_covariance(model, phi):
 
 @pytest.mark.parametrize("terms", MODELS)
 def test_against_lmertest(terms):
-    fitted = model_of(DATA, f"arm + time + {terms}").fit(ClrTable.from_dense(responses(terms)))
+    fitted = model_of(DATA, f"arm + time + {terms}").fit(LogTable.from_dense(responses(terms)))
     fit, diagnostics = fitted.fit, pd.DataFrame(fitted.diagnostics)
     each, arm = np.eye(4), np.eye(4)[1:3]
     joint = wald_tests(fit, arm, fit.estimates @ arm.T)
@@ -70,7 +70,7 @@ def test_the_fixture_has_singular_and_regular_fits():
 def test_criterion_and_derivatives_against_a_dense_likelihood(terms):
     model = model_of(DATA, f"arm + time + {terms}")
     mixed, y = model.mixed, responses("(1 | subject)")[2]
-    moments = moments_of(mixed, ClrTable.from_dense(y[None]))
+    moments = moments_of(mixed, LogTable.from_dense(y[None]))
     phi = mixed.parameters.phi(np.random.default_rng(0).normal(size=(1, mixed.parameters.size)))[0]
 
     def fast(point):
@@ -113,7 +113,7 @@ def test_no_start_finds_a_better_optimum(terms):
     g = np.repeat(np.arange(8), [1, 1, 1, 2, 15, 15, 20, 25])
     data = pd.DataFrame({"g": g, "h": rng.integers(4, size=len(g)), "x": rng.normal(size=len(g))})
     y = rng.normal(size=(100, len(g))) * np.where(g < 3, 3, 1)
-    clr = ClrTable.from_dense(y)
+    clr = LogTable.from_dense(y)
     mixed = model_of(data, f"x + {terms}").mixed
     moments = moments_of(mixed, clr)
     roots, converged = mixed.search.minimise(moments)
@@ -131,7 +131,7 @@ def test_no_start_finds_a_better_optimum(terms):
 
 def test_the_search_leaves_a_boundary_that_is_no_minimum():
     mixed = model_of(DATA, "arm + time + (1 + time | subject)").mixed
-    clr = ClrTable.from_dense(responses("(1 + time | subject)")[3:])
+    clr = LogTable.from_dense(responses("(1 + time | subject)")[3:])
     moments = moments_of(mixed, clr)
     from_zero = mixed.search.descend(np.zeros((1, 3)), moments, np.zeros(1, dtype=int))[0]
     assert_allclose(from_zero, mixed.search.minimise(moments)[0], atol=1e-6)
@@ -158,7 +158,7 @@ def test_a_residual_variance_of_zero_is_a_singular_fit_and_not_a_failure():
     rng = np.random.default_rng(5)
     data = pd.DataFrame({"s": np.arange(40) // 2, "t": np.arange(40) % 2})
     y = rng.normal(size=(100, 40)) + 5 * rng.normal(size=(100, 20)).repeat(2, axis=1)
-    fitted = model_of(data, "t + (t || s)").fit(ClrTable.from_dense(y))
+    fitted = model_of(data, "t + (t || s)").fit(LogTable.from_dense(y))
     assert set(fitted.failures) == {""}
     boundary = fitted.diagnostics["var(residual)"] < 1e-4
     assert boundary.sum() >= 5

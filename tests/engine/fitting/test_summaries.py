@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.fitting.mixed import reml, summaries
 from q2_linda.engine.fitting.stored import NO_VARIATION
 from tests.engine.support import dense_reml, model_of
@@ -33,7 +33,7 @@ def sparse_table(data, loaded=True):
     cells[-2] = 5
     cells[-1] = 0
     loading = np.r_[rng.normal(1, 1, 196), np.zeros(4)] if loaded else None
-    return ClrTable(sparse.csr_array(cells), rng.normal(size=200), rng.normal(0, 0.3, N), loading)
+    return LogTable(sparse.csr_array(cells), rng.normal(size=200), rng.normal(0, 0.3, N), loading)
 
 
 @pytest.mark.parametrize("loaded", [True, False])
@@ -54,9 +54,9 @@ def test_both_routes_give_the_same_moments(data, terms, loaded):
 
 def test_a_sparse_fit_meets_the_dense_likelihood_and_makes_few_rows_dense(data, monkeypatch):
     model, clr = model_of(data, "x + (1 | subject)"), sparse_table(data)
-    responses, made_dense, dense = clr.dense(slice(None)), [], ClrTable.dense
+    responses, made_dense, dense = clr.dense(slice(None)), [], LogTable.dense
     monkeypatch.setattr(
-        ClrTable, "dense", lambda self, rows: made_dense.extend(rows) or dense(self, rows)
+        LogTable, "dense", lambda self, rows: made_dense.extend(rows) or dense(self, rows)
     )
     fitted = model.fit(clr)
     assert made_dense == [196, 198, 199]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from q2_linda.engine.blocks import even_blocks
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.fitting.mixed.criterion import Evaluation
 from q2_linda.engine.fitting.mixed.effects import RandomEffects
 from q2_linda.engine.fitting.mixed.parameters import Parameters
@@ -16,7 +16,7 @@ from q2_linda.engine.fitting.mixed.search import LARGEST_ROOT, Search, has_level
 from q2_linda.engine.fitting.mixed.stacks import eigh, product
 from q2_linda.engine.fitting.mixed.structure import Structure, check_memory, split_terms
 from q2_linda.engine.fitting.mixed.summaries import cells_to_visit, summarise
-from q2_linda.engine.fitting.stored import NO_VARIATION, Fit, Fitted
+from q2_linda.engine.fitting.stored import NO_VARIATION, Fit, FitOutcome
 from q2_linda.engine.workers import distribute, most_rows
 
 NO_RESIDUAL = "a failed mixed fit, with no variation left within the groups"
@@ -57,7 +57,7 @@ class MixedModel:
         self.parameters = Parameters([*blocked, *crossed])
         self.search = Search(self.structure, self.parameters)
 
-    def fit(self, clr: ClrTable, threads: int = 1) -> Fitted:
+    def fit(self, clr: LogTable, threads: int = 1) -> FitOutcome:
         structure, d = self.structure, self.parameters.size
         n_features = clr.shape[0]
         check_memory(n_features * (1 + d) * structure.p**2, "the covariances of its estimates")
@@ -89,9 +89,9 @@ class MixedModel:
             fits.df_terms[ok],
             float(structure.n - structure.p),
         )
-        return Fitted(fit, failures, diagnostics)
+        return FitOutcome(fit, failures, diagnostics)
 
-    def _fit_block(self, clr: ClrTable) -> _Block:
+    def _fit_block(self, clr: LogTable) -> _Block:
         structure, parameters, back = self.structure, self.parameters, self.to_coefficients
         effects, moments, constant = summarise(structure, self.basis, clr)
         moments.rest_yy[constant] = 1  # a harmless stand-in; the fit is discarded

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from q2_linda.engine.blocks import even_blocks
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.fitting.least_squares import has_no_variation, project
 from q2_linda.engine.fitting.mixed.patterns import Patterns
 from q2_linda.engine.fitting.mixed.structure import Moments, Structure
@@ -30,7 +30,7 @@ class Summary(NamedTuple):
     constant: np.ndarray  # (features,), whether the residuals are all zero
 
 
-def cells_to_visit(structure: Structure, clr: ClrTable) -> int:
+def cells_to_visit(structure: Structure, clr: LogTable) -> int:
     """The work for each feature by the cheaper route: the number of samples if that is dense."""
     if structure.w > structure.p:
         return structure.n
@@ -38,14 +38,14 @@ def cells_to_visit(structure: Structure, clr: ClrTable) -> int:
     return min(structure.n, stored + structure.entries * (structure.p + 1) ** 2 // 8)
 
 
-def summarise(structure: Structure, basis: np.ndarray, clr: ClrTable) -> Summary:
+def summarise(structure: Structure, basis: np.ndarray, clr: LogTable) -> Summary:
     if cells_to_visit(structure, clr) == structure.n:
         return dense_summary(structure, basis, clr, np.arange(clr.shape[0]))
     return sparse_summary(structure, basis, clr)
 
 
 def dense_summary(
-    structure: Structure, basis: np.ndarray, clr: ClrTable, rows: np.ndarray
+    structure: Structure, basis: np.ndarray, clr: LogTable, rows: np.ndarray
 ) -> Summary:
     effects, moments, constant = [], [], []
     for part in even_blocks(len(rows), max(_DENSE_CELLS // structure.n, 16)):
@@ -58,7 +58,7 @@ def dense_summary(
     return Summary(np.concatenate(effects), joined, np.concatenate(constant))
 
 
-def sparse_summary(structure: Structure, basis: np.ndarray, clr: ClrTable) -> Summary:
+def sparse_summary(structure: Structure, basis: np.ndarray, clr: LogTable) -> Summary:
     """At a cost that follows the stored cells, for a model with no crossed terms.
 
     A residual is e + S c: the stored cells e, and a few shared columns S with weights c of its

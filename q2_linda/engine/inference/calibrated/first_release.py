@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from q2_linda.engine.data.clr import ClrTable, clr_transform
+from q2_linda.engine.data.clr import LogTable, clr_transform
 from q2_linda.engine.data.table import sample_totals
 from q2_linda.engine.fitting.stored import Fit
 from q2_linda.engine.inference.calibrated.centre import Centre, find_centre
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from q2_linda.engine.study.prepare import Study
 
 
-def log_ratios(study: Study, zero_rule: str) -> ClrTable:
+def log_ratios(study: Study, zero_rule: str) -> LogTable:
     table, model, pseudocount = study.filtered, study.model, study.options.pseudocount
     if not study.counts:
         return clr_transform(table.values, table.depths, zero_rule, pseudocount)
@@ -37,7 +37,7 @@ def log_ratios(study: Study, zero_rule: str) -> ClrTable:
     # The intercepts are those of the CLR.
     baseline = size @ model.influence[:, 0]
     loading = logs.slope / logs.slope.mean()
-    return ClrTable(logs.excess, logs.zero_log - baseline, baseline - size, loading)
+    return LogTable(logs.excess, logs.zero_log - baseline, baseline - size, loading)
 
 
 class FirstReleaseTester:

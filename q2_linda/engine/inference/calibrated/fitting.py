@@ -10,9 +10,9 @@ import numpy as np
 
 from q2_linda.engine.blocks import row_squares
 from q2_linda.engine.caveats import Caveat
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.fitting.least_squares import fit_least_squares
-from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.inference import known_scale
 from q2_linda.engine.inference.calibrated.noise import fit_score, noise_extras
 from q2_linda.engine.inference.calibrated.preparation import prepare_response
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 PROCEDURE = 2
 
 
-def log_ratios(study: Study, zero_rule: str) -> ClrTable:
+def log_ratios(study: Study, zero_rule: str) -> LogTable:
     """The response on the scale of shares, with the least-squares coefficients that `fit` finds.
 
     Its loadings are those of the bias. That leaves no room for the part of each sample's size that
@@ -46,7 +46,7 @@ def log_ratios(study: Study, zero_rule: str) -> ClrTable:
     return replace(table, sample_offset=-response.explained_depth, loading=response.loading)
 
 
-def fit(study: Study, zero_rule: str) -> tuple[Fitted, list[Caveat]]:
+def fit(study: Study, zero_rule: str) -> tuple[FitOutcome, list[Caveat]]:
     if study.log_sizes is None:
         fitted, caveats = _fit_shares(study)
     else:
@@ -55,7 +55,7 @@ def fit(study: Study, zero_rule: str) -> tuple[Fitted, list[Caveat]]:
     return fitted, [*caveats, *_limitations(study)]
 
 
-def _fit_known(study: Study, zero_rule: str) -> Fitted:
+def _fit_known(study: Study, zero_rule: str) -> FitOutcome:
     """There is no zero point to find, which leaves unequal variances and skewness."""
     model, (table, hidden) = study.model, known_scale.response(study, zero_rule)
     fitted = model.fit(table, study.options.threads)
@@ -66,7 +66,7 @@ def _fit_known(study: Study, zero_rule: str) -> Fitted:
     return restore_variance(replace(fitted, fit=fit), hidden, model)
 
 
-def _fit_shares(study: Study) -> tuple[Fitted, list[Caveat]]:
+def _fit_shares(study: Study) -> tuple[FitOutcome, list[Caveat]]:
     model, (response, caveats) = study.model, prepare_response(study)
     basis, influence, logs = model.basis, model.influence, response.logs
     n, p = basis.shape
@@ -109,14 +109,14 @@ def _fit_shares(study: Study) -> tuple[Fitted, list[Caveat]]:
     return (_with_sizes(fitted, study, response) if study.gives_sizes else fitted), caveats
 
 
-def _residual_squares(table: ClrTable, basis: np.ndarray) -> np.ndarray:
+def _residual_squares(table: LogTable, basis: np.ndarray) -> np.ndarray:
     fitted = fit_least_squares(table, basis, np.eye(basis.shape[1]))
     squares = np.zeros(table.shape[0])
     squares[fitted.failures == ""] = fitted.fit.scale * fitted.fit.residual_df
     return squares
 
 
-def _with_sizes(fitted: Fitted, study: Study, response: Response) -> Fitted:
+def _with_sizes(fitted: FitOutcome, study: Study, response: Response) -> FitOutcome:
     """Add the sizes that coarser ranks take as their scale."""
     tester, model = CalibratedTester(fitted.fit), study.model
     single = np.eye(model.basis.shape[1])[1:]

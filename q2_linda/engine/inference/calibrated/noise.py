@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.fitting.least_squares import fit_least_squares
-from q2_linda.engine.fitting.stored import Fitted
+from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.fitting.units import indicators
 from q2_linda.engine.inference.calibrated.residuals import Residuals, ResidualSums, cluster_matrix
 from q2_linda.engine.inference.calibrated.skewness import Skewness
@@ -30,7 +30,7 @@ _MOST_INFLATION = 4
 
 
 def noise_extras(
-    model: Model, table: ClrTable, fitted: Fitted, variances: np.ndarray, hidden: np.ndarray
+    model: Model, table: LogTable, fitted: FitOutcome, variances: np.ndarray, hidden: np.ndarray
 ) -> tuple[dict[str, np.ndarray], ResidualSums]:
     """`variances` are relative, for each sample. `hidden` is what thinning hid of a feature's."""
     ok, influence, basis = fitted.failures == "", model.influence, model.basis
@@ -85,7 +85,7 @@ def _relative(coefficients: np.ndarray, mean: np.ndarray, hidden: np.ndarray) ->
 
 def fit_score(model: Model, values: np.ndarray) -> Score:
     """Least squares stands in where a mixed fit fails."""
-    table = ClrTable.from_dense(values[None] - values.mean())
+    table = LogTable.from_dense(values[None] - values.mean())
     with using_executor(None):
         fit = model.fit(table).fit
         if not len(fit.scale):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks, reduce_rows, sparse_blocks
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.fitting.units import indicators
 
 # Residuals this small beside the fitted values are lost to cancellation.
@@ -31,7 +31,7 @@ class Residuals(NamedTuple):
     right: np.ndarray
 
     @classmethod
-    def of(cls, table: ClrTable, basis: np.ndarray) -> Residuals:
+    def of(cls, table: LogTable, basis: np.ndarray) -> Residuals:
         offset = table.sample_offset
         left = np.column_stack([table.excess @ basis, -table.loadings])
         return cls(table.excess, left, np.column_stack([basis, offset - basis @ (offset @ basis)]))

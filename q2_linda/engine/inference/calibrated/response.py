@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse, special
 
 from q2_linda.engine.blocks import reduce_rows, row_squares, sparse_blocks
-from q2_linda.engine.data.clr import ClrTable
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.data.table import with_data
 from q2_linda.engine.inference.calibrated.logs import Logs
 
@@ -99,18 +99,18 @@ class Response:
     def unexplained(self, by_sample: np.ndarray) -> np.ndarray:
         return by_sample - self._basis @ (self._basis.T @ by_sample)
 
-    def levels(self, size: np.ndarray) -> ClrTable:
+    def levels(self, size: np.ndarray) -> LogTable:
         """The first part alone, less its response to the samples' log `size`."""
         return self._table(np.zeros_like(self.mean), size)
 
-    def table(self, size: np.ndarray) -> ClrTable:
+    def table(self, size: np.ndarray) -> LogTable:
         """The response, less its response to the samples' log `size`."""
         table = self._table(self.gap, size)
         zero = self.logs.zero_log + self.mean - self.gap
         centre = (zero + self.gap * self.prevalence).mean()
         return replace(table, feature_offset=zero - centre)
 
-    def _table(self, gap: np.ndarray, size: np.ndarray) -> ClrTable:
+    def _table(self, gap: np.ndarray, size: np.ndarray) -> LogTable:
         excess, seen = self.logs.excess, self.logs.seen
         slope = self.level_loading / self.prevalence
         step = gap - self.mean + slope * (seen @ size) / self.times_seen
@@ -120,7 +120,7 @@ class Response:
             change = np.repeat(step[rows], lengths)
             change -= np.repeat(slope[rows], lengths) * size.take(excess.indices[cells])
             data[cells] = excess.data[cells] + seen.data[cells] * change
-        return ClrTable(with_data(excess, data), 0 * gap, -size, gap * self.logs.seen_slope)
+        return LogTable(with_data(excess, data), 0 * gap, -size, gap * self.logs.seen_slope)
 
 
 def _lowest(logs: Logs) -> np.ndarray:

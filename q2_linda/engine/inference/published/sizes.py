@@ -18,7 +18,7 @@ _LEAST_CURVATURE = 0.3
 
 
 def implied_sizes(study: Study) -> tuple[np.ndarray, np.ndarray] | None:
-    """`Fitted.log_sizes` and `size_covariance` by the published method; None for too few features.
+    """The `log_sizes` and `size_covariance` of the published method; None for too few features.
 
     Random terms hardly move a mode, so least squares stands in for a second mixed fit.
     """
