@@ -168,10 +168,11 @@ plugin.methods.register_function(
     function=actions.contrast,
     name="Compare the groups of a fitted LinDA model",
     description=(
-        "Compares every pair of groups in a column (kind pairwise), or tests for a steady rise or "
-        "fall along them (kind trend), overall or within each level of another column. It uses "
-        "the stored model, so the table is not needed. Use check to get verdicts on the "
-        "comparisons, and visualize to see them."
+        "Compares every pair of groups in a column (kind pairwise) or each group with the others "
+        "(kind rest), or tests for a steady rise or fall along them (kind trend), overall or "
+        "within each level of another column. It uses the stored model, so the table is not "
+        "needed. Use check to get verdicts on the comparisons, and visualize to see them. For "
+        "pairs, the option compare of differential-abundance does all of that at once."
     ),
     inputs={"differentials": Results},
     input_descriptions={"differentials": "The results of fit or differential-abundance."},
@@ -180,12 +181,15 @@ plugin.methods.register_function(
     output_descriptions={
         "comparisons": (
             "The tests of each comparison. q_value is adjusted within one comparison, and "
-            "q_value_overall across all of them."
+            "q_value_overall across all of them. Either can be the smaller, so if you choose a "
+            "comparison after looking, report only the features that pass both."
         )
     },
     examples={
         "pairs_at_each_visit": examples.pairs_at_each_visit,
         "dose_response": examples.dose_response,
+        "each_against_the_rest": examples.each_against_the_rest,
+        "cells_of_an_interaction": examples.cells_of_an_interaction,
     },
 )
 

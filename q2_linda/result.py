@@ -73,19 +73,23 @@ class LindaResult(Result):
         Parameters
         ----------
         column
-            A categorical column among the formula's fixed effects.
+            A categorical column among the formula's fixed effects, or `"a:b"` for the cells of
+            an interaction as one set of groups.
         kind
-            `pairwise` for every pair of levels, or `trend` for the change per step along them.
+            `pairwise` for every pair of levels, `trend` for the change per step along them, or
+            `rest` for each level against the mean of the others.
         within
             A column that `column` interacts with: compare at each of its levels. Any other
             interacting factor is averaged over with equal weights.
         order
-            The levels to use, first to last. Later levels are compared with earlier ones.
+            The levels to use, first to last. Later levels are compared with earlier ones. A cell
+            is written `"x:y"`.
 
         Returns
         -------
         A result whose `coefficients` are the comparisons. `q_value` is adjusted within each, and
-        `q_value_overall` across all of them.
+        `q_value_overall` across all of them. Either can be the smaller, so if you choose a
+        comparison after looking, report only the features that pass both.
         """
         from q2_linda.engine.results.contrasts import contrast
 

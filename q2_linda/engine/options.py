@@ -26,6 +26,7 @@ from q2_linda.engine.option_kinds import (
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 ALL_RANKS = "all"
+CONTRAST_KINDS = ("pairwise", "trend", "rest")
 
 _SHARE = Number("a share from 0 to 1, such as 0.1 for 10%", most=1)
 

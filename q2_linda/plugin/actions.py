@@ -36,8 +36,22 @@ def fit(
 # QIIME 2 2024.10 and earlier refuse a pipeline that has annotations.
 @with_options
 def differential_abundance(  # type: ignore[no-untyped-def]
-    ctx, table, metadata, formula, taxonomy=None, *, check=True, **options
+    ctx,
+    table,
+    metadata,
+    formula,
+    taxonomy=None,
+    *,
+    check=True,
+    compare=None,
+    within=None,
+    **options,
 ):
+    if within and not compare:
+        raise LindaError(
+            f"within is {quote(within)}, but compare was not given. Name in compare the column "
+            f"whose groups are compared at each level of {quote(within)}."
+        )
     step = partial(ctx.get_action, "linda")
     study = {"table": table, "metadata": metadata}
     # Without a rank the taxonomy only labels the report, and is no part of the results.
@@ -45,6 +59,8 @@ def differential_abundance(  # type: ignore[no-untyped-def]
     with reusing():
         with caveats_withheld(), progress.step("analysing"):
             (differentials,) = step("fit")(**study, formula=formula, taxonomy=lineages, **options)
+            if compare:
+                (differentials,) = step("contrast")(differentials, compare, within=within)
             if check:
                 (differentials,) = step("check")(differentials, **study, taxonomy=lineages)
             caveats = stored_caveats(differentials)

@@ -67,30 +67,40 @@ def _expect_coefficient(output: Any, pattern: str, feature: str = r"ASV\d+") -> 
     output.assert_has_line_matching("coefficients.tsv", rf"^{feature}\t{pattern}\t.*$")
 
 
-def _analyse(use: Usage, table: Any, **model: Any) -> None:
+def _analyse(use: Usage, expected: str, **inputs: Any) -> None:
     differentials, visualization = _run(
         use,
         "differential_abundance",
         {"differentials": "differentials", "visualization": "report"},
-        table=use.init_artifact("table", table),
-        taxonomy=use.init_artifact("taxonomy", _taxonomy),
         metadata=use.init_metadata("metadata", _metadata),
-        **model,
+        **inputs,
     )
-    _expect_coefficient(differentials, "treatment::high-dose")
+    _expect_coefficient(differentials, expected)
     visualization.assert_output_type("Visualization")
 
 
 def independent_samples(use: Usage) -> None:
-    _explain(use, "Compare each dose with placebo, adjusting for age. Each subject has one sample.")
+    _explain(use, "Compare each dose with placebo, adjusting for age.")
     _analyse(
-        use, _last_visit_table, formula="treatment + age", reference_levels=["treatment::placebo"]
+        use,
+        "treatment::high-dose",
+        table=use.init_artifact("table", _last_visit_table),
+        taxonomy=use.init_artifact("taxonomy", _taxonomy),
+        formula="treatment + age",
+        reference_levels=["treatment::placebo"],
     )
 
 
 def repeated_measures(use: Usage) -> None:
-    _explain(use, "Each subject is sampled at three visits, so the formula has a random term.")
-    _analyse(use, _table, **_MIXED)
+    _explain(use, "Compare all pairs of treatments at each of the subjects' visits.")
+    _analyse(
+        use,
+        r"treatment::placebo vs high-dose \| visit::week8",
+        table=use.init_artifact("table", _table),
+        formula="treatment * visit + (1 | subject-id)",
+        compare="treatment",
+        within="visit",
+    )
 
 
 def fit_mixed_model(use: Usage) -> None:
@@ -169,21 +179,39 @@ def _contrast(use: Usage, expected: str, **question: Any) -> None:
         "contrast",
         {"comparisons": "comparisons"},
         differentials=use.init_artifact("differentials", _differentials),
-        column="treatment",
-        within="visit",
         **question,
     )
-    _expect_coefficient(comparisons, rf"treatment::{expected} \| visit::week8")
+    _expect_coefficient(comparisons, expected)
+
+
+def _at_each_visit(use: Usage, expected: str, **question: Any) -> None:
+    name = rf"treatment::{expected} \| visit::week8"
+    _contrast(use, name, column="treatment", within="visit", **question)
 
 
 def pairs_at_each_visit(use: Usage) -> None:
     _explain(use, "Compare every pair of treatments at each visit.")
-    _contrast(use, "high-dose vs placebo", kind="pairwise")
+    _at_each_visit(use, "high-dose vs placebo", kind="pairwise")
 
 
 def dose_response(use: Usage) -> None:
     _explain(use, "Test for a steady change from placebo to the high dose, at each visit.")
-    _contrast(use, "trend", kind="trend", order=["placebo", "low-dose", "high-dose"])
+    _at_each_visit(use, "trend", kind="trend", order=["placebo", "low-dose", "high-dose"])
+
+
+def each_against_the_rest(use: Usage) -> None:
+    _explain(use, "Compare each treatment with the mean of the other two, at each visit.")
+    _at_each_visit(use, "high-dose vs the rest", kind="rest")
+
+
+def cells_of_an_interaction(use: Usage) -> None:
+    _explain(use, "Compare two combinations of treatment and visit. Without order, all pairs.")
+    _contrast(
+        use,
+        "treatment:visit::high-dose:week8 vs placebo:week0",
+        column="treatment:visit",
+        order=["placebo:week0", "high-dose:week8"],
+    )
 
 
 def ranks_for_qurro(use: Usage) -> None:

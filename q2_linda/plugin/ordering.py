@@ -10,8 +10,9 @@ from typing import Any
 
 #: What most analyses need comes first on a form, and the rest follows in the signature's order.
 FIRST_ON_FORMS = (
-    *("metadata", "formula", "reference_levels", "rank", "focus", "inference", "alpha"),
-    *("min_depth", "min_prevalence", "total_load", "reference_features", "check"),
+    *("metadata", "formula", "reference_levels", "compare", "within", "rank", "focus"),
+    *("inference", "alpha", "min_depth", "min_prevalence", "total_load", "reference_features"),
+    "check",
 )
 
 

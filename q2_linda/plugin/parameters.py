@@ -11,7 +11,7 @@ import qiime2.plugin
 from qiime2.plugin import Bool, Choices, Float, Int, List, Metadata, Range, Str
 
 from q2_linda.engine.option_kinds import Choice, Cores, Entries, Kind, Number, Switch, Text
-from q2_linda.engine.options import DECLARED
+from q2_linda.engine.options import CONTRAST_KINDS, DECLARED
 
 
 class Parameter(NamedTuple):
@@ -59,6 +59,10 @@ DIFFERENTIAL_ABUNDANCE = {
         "Give each discovery a verdict, solid or fragile, and test presence as well as abundance. "
         "No other number changes. Turn this off only to save time on a very large table.",
     ),
+    "compare": Parameter(
+        Str, "Report all pairs of this column's groups, or of the combinations a:b of two columns."
+    ),
+    "within": Parameter(Str, "Compare at each level of this column, as visit in diet * visit."),
 }
 
 CHECK = {"metadata": Parameter(Metadata, "The sample metadata that the model was fitted to.")}
@@ -97,12 +101,14 @@ VISUALIZE = {
 
 CONTRAST = {
     "column": Parameter(
-        Str, "The categorical metadata column whose levels are compared. It must be in the formula."
+        Str,
+        "The categorical metadata column whose levels are compared. It must be in the formula. "
+        "After a fit of a * b, write a:b to compare the combinations of the two.",
     ),
     "kind": Parameter(
-        Str % Choices("pairwise", "trend"),
+        Str % Choices(CONTRAST_KINDS),
         "'pairwise' compares every pair of levels. 'trend' tests for a steady rise or fall along "
-        "the levels, taken as equal steps.",
+        "the levels, taken as equal steps. 'rest' compares each level with the mean of the others.",
     ),
     "within": Parameter(
         Str,
@@ -114,7 +120,7 @@ CONTRAST = {
         List[Str],
         "The levels to compare, first to last, with one level in each entry. A positive effect "
         "means more in the later level. Give it for a trend, which otherwise runs in alphabetical "
-        "order.",
+        "order. Write a combination of two columns as x:y.",
     ),
 }
 

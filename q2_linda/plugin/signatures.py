@@ -14,18 +14,19 @@ from decorator import FunctionMaker
 
 from q2_linda.engine.options import DECLARED
 
-# An action's keyword-only parameters go here among the options. At the end, each new option would
-# move them, and callers may give them by position.
-_AFTER = "threads"
+# The option that each keyword-only parameter of an action follows. At the very end, each new option
+# would move them, and callers may give them by position.
+_FOLLOWS = {"taxonomy": "threads", "check": "threads", "compare": "reading", "within": "reading"}
 
 
 def with_options(action: Callable[..., Any]) -> Callable[..., Any]:
     """Replace the action's `**options` by a parameter for each option."""
     own = inspect.getfullargspec(action)
-    options = [(name, None if o.default == () else o.default) for name, o in DECLARED.items()]
-    place = list(DECLARED).index(_AFTER) + 1
-    options[place:place] = (own.kwonlydefaults or {}).items()
-    defaults = dict(options)
+    keywords = own.kwonlydefaults or {}
+    defaults = {}
+    for name, option in DECLARED.items():
+        defaults[name] = None if option.default == () else option.default
+        defaults.update({key: value for key, value in keywords.items() if _FOLLOWS[key] == name})
     names = [*own.args, *defaults]
     derived = FunctionMaker.create(
         f"{action.__name__}({', '.join(names)})",

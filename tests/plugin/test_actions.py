@@ -13,6 +13,7 @@ from pandas.testing import assert_frame_equal
 from q2_linda import LindaError, LindaResult, linda
 from q2_linda.engine.options import Options
 from tests.plugin.arguments import CHANGED
+from tests.test_storage import assert_same_result
 
 # The two scales exclude each other.
 ON_REFERENCES = {"total_load": None, "reference_features": ["ASV001", "ASV002"], "rank": None}
@@ -62,11 +63,48 @@ def test_every_option_reaches_the_engine_and_the_provenance(
         assert b"s13059-022-02655-5" in zipped.read(f"{output.uuid}/provenance/citations.bib")
         steps = recorded_parameters(zipped)
         assert steps["differential_abundance"].pop("check") == "true"
+        for name in ("compare", "within"):
+            assert steps["differential_abundance"].pop(name) == "null"
         assert steps["check"] == {"metadata": "metadata.tsv"}
         for recorded in (steps["differential_abundance"], steps["fit"]):
             assert recorded.pop("metadata") == "metadata.tsv"
             assert recorded.pop("formula") == formula
             assert {name: yaml.safe_load(str(value)) for name, value in recorded.items()} == options
+
+
+@pytest.mark.parametrize(
+    ("compare", "within", "options"),
+    [
+        ("treatment", "visit", {}),
+        ("treatment", "", {"rank": "all", "inference": "calibrated"}),
+        ("visit:treatment", None, {"rank": "family", "total_load": "age"}),
+    ],
+)
+def test_compare_gives_what_the_four_steps_give(
+    actions, trial, taxonomy, tmp_path, compare, within, options
+):
+    study = {"table": trial["table"], "metadata": trial["metadata"], "taxonomy": taxonomy}
+    arguments = {**trial, **study, **options}
+    outputs = actions["differential_abundance"](**arguments, compare=compare, within=within)
+
+    (fitted,) = actions["fit"](**arguments)
+    (pairs,) = actions["contrast"](fitted, compare, within=within)
+    (checked,) = actions["check"](pairs, **study)
+    (report,) = actions["visualize"](checked, **study)
+    assert_same_result(outputs.differentials.view(LindaResult), checked.view(LindaResult))
+    tables = []
+    for visualization in (outputs.visualization, report):
+        visualization.export_data(str(folder := tmp_path / str(visualization.uuid)))
+        tables.append({path.name: path.read_bytes() for path in folder.glob("*.t[sx][vt]")})
+    assert tables[0] == tables[1] and "results.tsv" in tables[0]
+
+    again, wanted = (actions["contrast"](x, "sex")[0] for x in (outputs.differentials, fitted))
+    assert_same_result(again.view(LindaResult), wanted.view(LindaResult))
+
+
+def test_within_needs_compare(actions, trial):
+    with pytest.raises(LindaError, match="compare was not given"):
+        actions["differential_abundance"](**trial, within="visit")
 
 
 def test_check_can_be_turned_off_and_run_later(actions, trial, differentials):

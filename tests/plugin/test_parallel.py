@@ -18,7 +18,8 @@ parallel = pytest.importorskip(
 
 @pytest.fixture
 def arguments(trial, taxonomy):
-    return {**trial, **SHALLOW, "formula": "treatment", "taxonomy": taxonomy, "rank": "genus"}
+    question = {"formula": "treatment", "compare": "treatment", "rank": "genus"}
+    return {**trial, **SHALLOW, **question, "taxonomy": taxonomy}
 
 
 @pytest.mark.parametrize("workers", ["processes", "threads"])
@@ -54,8 +55,9 @@ def test_resumed_after_a_failure(actions, arguments, tmp_path, monkeypatch):
             patched.setattr(q2_linda.report, "write_report", fail)
             actions["differential_abundance"](**arguments)
 
-        # Neither of the finished steps may run again.
+        # None of the finished steps may run again.
         monkeypatch.setattr(q2_linda, "linda", fail)
+        monkeypatch.setattr(q2_linda.LindaResult, "contrast", fail)
         monkeypatch.setattr(q2_linda.LindaResult, "check", fail)
         outputs, raised = raised_by(actions["differential_abundance"], **arguments)
         assert raised == stored_in(outputs.differentials)

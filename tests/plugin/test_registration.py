@@ -32,6 +32,7 @@ def test_options_and_defaults_are_the_engines(actions, action):
     parameters = actions[action].signature.parameters
     defaults = {name: spec.default for name, spec in parameters.items() if spec.has_default()}
     assert defaults.pop("check", True) is True
+    assert [defaults.pop(name, None) for name in ("compare", "within")] == [None, None]
     declared = dataclasses.asdict(Options()).items()
     assert defaults == {name: None if value == () else value for name, value in declared}
     assert {**defaults, "taxonomy": None, "executor": None} == q2_linda.linda.__kwdefaults__

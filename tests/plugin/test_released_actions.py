@@ -11,10 +11,11 @@ LATER_OPTIONS = [
     *((name, None) for name in ("total_load", "reference_features", "rank", "focus")),
     ("reading", "auto"),
 ]
+COMPARING = [("compare", None), ("within", None)]
 ORIGINAL_INPUTS = ["differentials", "table", "metadata", ("taxonomy", None)]
 ACTIONS = {
     "differential_abundance": (
-        [*STUDY, ("taxonomy", None), *OPTIONS, ("check", True), *LATER_OPTIONS],
+        [*STUDY, ("taxonomy", None), *OPTIONS, ("check", True), *LATER_OPTIONS, *COMPARING],
         ["differentials", "visualization"],
     ),
     "fit": ([*STUDY, *OPTIONS, ("taxonomy", None), *LATER_OPTIONS], ["differentials"]),

@@ -91,6 +91,6 @@ def _in_groups(study: Study, linear: LinearModel, claims: Claims) -> tuple[np.nd
         members = groups[:, None] == np.arange(groups.max() + 1)
         seen = detections(reads[claims.rows[features]]) @ members.astype(float)
         prevalence[features, k] = seen.sum(axis=1) / max(members.sum(), 1)
-        is_trend = len(comparison.groups) > 2 * len(comparison.variables)
+        is_trend = not comparison.cells and len(comparison.groups) > 2 * len(comparison.variables)
         absent[features, k] = (seen == 0).sum(axis=1) >= (members.shape[1] / 2 if is_trend else 1)
     return prevalence, absent

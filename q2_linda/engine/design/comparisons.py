@@ -34,6 +34,9 @@ class Comparison:
     weights: tuple[float, ...]
     #: The mode that was subtracted from the estimates.
     bias: float = 0.0
+    #: For a contrast of one cell with another, or with the mean of several: the `groups` that make
+    #: each cell, that one first. Empty for a coefficient or a trend, which use every combination.
+    cells: tuple[tuple[str, ...], ...] = ()
 
 
 def model_comparisons(design: Design, reported: np.ndarray) -> list[Comparison]:
@@ -45,10 +48,6 @@ def model_comparisons(design: Design, reported: np.ndarray) -> list[Comparison]:
 
 def group_names(variable: Variable, levels: Sequence[str]) -> tuple[str, ...]:
     return tuple(CodedVariable(variable, level).name for level in levels)
-
-
-def level_difference(variable: Variable, level: str, baseline: str) -> str:
-    return f"in {variable.name} {quote(level)} relative to {quote(baseline)}"
 
 
 def short_level(variable: Variable, level: str) -> str:
@@ -96,7 +95,7 @@ def setting(design: Design, mentioned: Sequence[Variable], conditions: Sequence[
 def _change(part: CodedVariable) -> str:
     variable = part.variable
     if part.level is not None:
-        return level_difference(variable, part.level, variable.levels[0])
+        return f"in {variable.name} {quote(part.level)} relative to {quote(variable.levels[0])}"
     name = in_words(variable.quantity)
     if part.degree:
         shape = _SHAPES.get(part.degree, f"degree-{part.degree}")

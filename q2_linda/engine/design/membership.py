@@ -17,7 +17,8 @@ def compared_groups(
 ) -> np.ndarray:
     """Number each sample's combination of the levels compared, or give -1 if it has none.
 
-    The slope of a number has one group. `influence` is each sample's weight in the estimate.
+    The slope of a number has one group, and the rest that a group is compared with counts as one.
+    `influence` is each sample's weight in the estimate.
     """
     groups, inside = np.zeros(len(influence), dtype=np.intp), np.ones(len(influence), dtype=bool)
     named = set(comparison.groups)
@@ -31,5 +32,19 @@ def compared_groups(
         elif factor in partners:
             weights = np.bincount(codes, np.abs(influence))
             inside &= (weights >= _LEAST_WEIGHT * weights.max())[codes]
+    if comparison.cells:
+        members = [_in_cell(cell, design, values) for cell in comparison.cells]
+        inside &= np.any(members, axis=0)
+        groups = members[0].astype(np.intp)
     groups[inside] = np.unique(groups[inside], return_inverse=True)[1]
     return np.where(inside, groups, -1)
+
+
+def _in_cell(cell: tuple[str, ...], design: Design, values: Values) -> np.ndarray:
+    matches = [
+        values[factor.operand] == code
+        for factor in design.factors
+        for code, name in enumerate(group_names(factor, factor.levels))
+        if name in cell
+    ]
+    return np.all(matches, axis=0)

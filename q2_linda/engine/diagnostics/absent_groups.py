@@ -49,33 +49,39 @@ def direction_caveats(
     found = coefficients["q_value"].to_numpy().reshape(shape) <= alpha
     effects = coefficients["log2fc"].to_numpy().reshape(shape)
     ids = coefficients["feature_id"].to_numpy().reshape(shape)
-    faults = []
+    faults = {}
     for comparison, significant, effect, names in zip(comparisons, found, effects, ids):
-        sides = _two_sides(comparison, design)
-        if not sides or not significant.any():
+        cells = _cells(comparison, design)
+        if not cells or not significant.any():
             continue
-        strata = [group for group in comparison.groups if group not in sides]
         listed = absent_in.reindex(names[significant])
         if unseen := [
             name
             for (name, groups), size in zip(listed.items(), effect[significant])
-            if groups and any(is_listed(g, groups) for g in [sides[int(size < 0)], *strata])
+            if groups and _has_no_reads(cells[:1] if size > 0 else cells[1:], groups)
         ]:
-            faults.append(f"{quote(comparison.name)} ({listing(sorted(unseen), 3)})")
+            faults[comparison.name] = f"{quote(comparison.name)} ({listing(sorted(unseen), 3)})"
     if not faults:
         return []
     message = (
         "Some discoveries say that a feature is more abundant in a group where it has no reads, "
-        f"for {join_words(faults, 4)}. Do not report them; check marks them as fragile."
+        f"for {join_words(faults.values(), 4)}. Do not report them; check marks them as fragile."
     )
-    return [Caveat("direction-from-zeros", message)]
+    return [Caveat("direction-from-zeros", message, tuple(faults))]
 
 
-def _two_sides(comparison: Comparison, design: Design) -> list[str]:
-    """The groups that a positive and a negative value favour, if it compares just two groups."""
+def _has_no_reads(cells: Sequence[Sequence[str]], absent_in: str) -> bool:
+    return all(any(is_listed(group, absent_in) for group in cell) for cell in cells)
+
+
+def _cells(comparison: Comparison, design: Design) -> Sequence[Sequence[str]]:
+    """`Comparison.cells`, also for a coefficient or a trend that compares just two groups."""
+    if comparison.cells:
+        return comparison.cells
     variables = {variable.name: variable for variable in design.variables}
     involved = [variables[name] for name in comparison.variables]
     if not all(v.levels for v in involved) or len(comparison.groups) != len(involved) + 1:
         return []
     main = group_names(involved[0], involved[0].levels)
-    return [group for group in comparison.groups if group in main]
+    strata = [group for group in comparison.groups if group not in main]
+    return [[group, *strata] for group in comparison.groups if group in main]

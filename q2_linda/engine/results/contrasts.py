@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,8 @@ import pandas as pd
 
 from q2_linda.engine.caveats import Caveat, Trait
 from q2_linda.engine.design.comparisons import Comparison
-from q2_linda.engine.design.weights import plan_contrast, read_weights
+from q2_linda.engine.design.contrasts import plan_contrast
+from q2_linda.engine.design.weights import read_weights
 from q2_linda.engine.diagnostics.comparisons import comparison_caveats
 from q2_linda.engine.diagnostics.modes import contrast_caveats, joint_caveats
 from q2_linda.engine.diagnostics.scales import relevant
@@ -34,7 +35,7 @@ def _compare(result: Result, planned: Sequence[Comparison], of_plan: Sequence[Ca
     overall = adjust(table["p_value"].to_numpy(), options.p_adjust_method)
     table.insert(table.columns.get_loc("q_value") + 1, "q_value_overall", overall)
     caveats = [
-        *(c for c in result.warnings if not c.has(Trait.OF_TESTS | Trait.OF_CHECK)),
+        *_inherited(result, comparisons),
         *of_plan,
         *comparison_caveats(tester, table, comparisons, result.features, result.design, options),
         *contrast_caveats(tester, comparisons),
@@ -48,6 +49,19 @@ def _compare(result: Result, planned: Sequence[Comparison], of_plan: Sequence[Ca
         presence=None,
         is_contrast=True,
     )
+
+
+def _inherited(result: Result, comparisons: Sequence[Comparison]) -> Iterator[Caveat]:
+    """The fit's caveats. One about some coefficients concerns each contrast that uses them.
+
+    It keeps the coefficients' names as well, so that a contrast of this contrast can do the same.
+    """
+    places = {name: j for j, name in enumerate(result.design.names)}
+    for caveat in result.warnings:
+        if not caveat.has(Trait.OF_TESTS | Trait.OF_CHECK):
+            own = [name for name in caveat.comparisons if name in places]
+            using = [c.name for c in comparisons if any(c.weights[places[name]] for name in own)]
+            yield replace(caveat, comparisons=(*own, *using))
 
 
 def joint_test(result: Result, weights: pd.DataFrame) -> tuple[pd.DataFrame, list[Caveat]]:

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from q2_linda import LindaError, LindaWarning, linda
-from q2_linda.engine.design.weights import plan_contrast
+from q2_linda.engine.design.contrasts import plan_contrast
 from q2_linda.engine.results.abundances import corrected_abundances
 from tests.engine.support import (
     assert_same_numbers,
@@ -54,6 +54,11 @@ def test_within_equals_the_refit_with_both_references(random):
         ("pairwise", ("a", "pairwise", None, None)),
         ("within", ("a", "pairwise", "b", None)),
         ("trend", ("k", "trend", "a", [1, 2.0, "3"])),
+        ("cells", ("a:b", "pairwise", None, None)),
+        ("cells within", ("b * factor(k)", "pairwise", "a", None)),
+        ("rest", ("a", "rest", None, None)),
+        ("rest within", ("a", "rest", "b", None)),
+        ("rest of cells", ("`b`:a", "rest", None, None)),
     ],
 )
 def test_weights_are_those_of_emmeans(name, arguments):
@@ -138,7 +143,7 @@ def test_weights_reproduce_the_global_and_the_t_tests(random):
         ({"column": "grop"}, 'Did you mean "group"'),
         ({"column": "subject"}, "not a fixed effect"),
         ({"column": "age"}, r"factor\(age\)"),
-        ({"column": "group", "kind": "all"}, '"pairwise" or "trend"'),
+        ({"column": "group", "kind": "all"}, '"pairwise", "trend" or "rest"'),
         ({"column": "group", "within": "visit"}, r'"group \* visit"'),
         ({"column": "group", "within": "group"}, "other than"),
         ({"column": "visit", "order": ["day1", "day7"]}, '"day7", which is not a level'),
