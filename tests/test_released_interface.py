@@ -73,7 +73,7 @@ COLUMNS = {
 }
 REPORT_FILES = """
     index.html methods.txt results.tsv discoveries.tsv presence.tsv global-tests.tsv features.tsv
-    samples.tsv corrected-abundances.tsv
+    samples.tsv corrected-abundances.tsv solid-discoveries.tsv
 """
 MIXED_COLUMNS = {"singular", "converged", "reml_criterion", "var(1 | subject)", "var(residual)"}
 WARNING_CODES = """

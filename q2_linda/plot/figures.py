@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.path import Path
 
 from q2_linda.plot import labels
 from q2_linda.plot.arguments import read_arguments
@@ -101,6 +102,7 @@ def _replay(chart: Chart, names: Names, ax: Axes | None) -> Axes:
         crosses = {"marker": "x", "linewidths": 0.7, "zorder": 2.5, "gid": "uncorrected"}
         ax.scatter(chart.uncorrected, chart.y + CROSS_DROP, 12, MUTED, **crosses)
     _dots(ax, chart)
+    _arrows(ax, chart)
     if rows:
         labels.name_rows(ax, rows, [labels.font_style(names, i) for i in chart.features])
     ax.set(xlim=chart.x_limits, ylim=chart.y_limits, ylabel=labels.plain(chart.y_label))
@@ -122,6 +124,18 @@ def _new_axes(rows: list[str]) -> Any:
         widest = max(text_width(text, 0.85 * font) for text in rows)
         size = widest + 32 * font, font * (9 + 1.3 * max(len(rows), 8))
     return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def _arrows(ax: Axes, chart: Chart) -> None:
+    marked, outer = chart.arrows
+    for side in (-1, 1):
+        if (these := marked & ((chart.x < 0) == (side < 0))).any():
+            # A marker is centred on its origin, so this one stands to the side of it.
+            head = Path([(0.55 * side, -0.35), (side, 0), (0.55 * side, 0.35)])
+            colors = [style.BY_DIRECTION[direction] for direction in chart.direction[these]]
+            look = {"facecolors": "none", "edgecolors": colors, "linewidths": 0.8}
+            area = (5 * chart.radius) ** 2
+            ax.scatter(outer[these], chart.y[these], area, marker=head, gid="at-least", **look)
 
 
 def _dots(ax: Axes, chart: Chart) -> None:

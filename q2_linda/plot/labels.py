@@ -26,6 +26,7 @@ _KEYS: dict[str, dict[str, Any]] = {
     "dot": {"marker": "o", "linestyle": ""},
     "ring": {"marker": "o", "linestyle": "", "markerfacecolor": "none"},
     "cross": {"marker": "x", "linestyle": ""},
+    "arrow": {"marker": "4", "linestyle": ""},
     "interval": {"marker": "o"},
     "dashes": {"linestyle": "--"},
 }
@@ -55,7 +56,7 @@ def name_rows(ax: Axes, texts: list[str], styles: list[dict[str, str]]) -> None:
 
 
 def title(ax: Axes, findings: Findings, scope: str) -> None:
-    name = printable(findings.comparison.name)
+    name = printable(findings.title)
     if "rank" in findings.rows:
         name += f", by {findings.rows['rank'].iloc[0]}"
     ax.set_title(f"{name}\n{plain(scope)}", size="medium", **LITERAL)

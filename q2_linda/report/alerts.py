@@ -12,6 +12,8 @@ from q2_linda.engine.errors import listing
 from q2_linda.report.findings import Thresholds
 from q2_linda.report.parts import Part
 
+#: So many warnings stand beside an answer. More would go unread.
+MOST_SHOWN = 3
 _QUOTED = re.compile(r'("[^"]*")')
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
@@ -25,17 +27,23 @@ class Span(NamedTuple):
 
 
 class Alert(NamedTuple):
+    caveat: Caveat
     opening: list[Span]
     rest: list[Span]
 
 
-def alerts(
-    part: Part, parts: Sequence[Part], thresholds: Thresholds
-) -> tuple[list[Alert], list[Alert]]:
-    """The warnings, and the notes, of one of the `parts`."""
+class Alerts(NamedTuple):
+    warnings: list[Alert]
+    notes: list[Alert]
+
+    def about(self, comparison: str) -> list[Alert]:
+        return [each for each in self.warnings if each.caveat.concerns(comparison)]
+
+
+def alerts(part: Part, parts: Sequence[Part], thresholds: Thresholds) -> Alerts:
+    """Those of one of the `parts`."""
     result = part.result
-    # The summary's table suggests `focus` itself, beside the coefficients that it would spare.
-    caveats = [caveat for caveat in result.warnings if caveat.code != "note-consider-focus"]
+    caveats = list(result.warnings)
     if result.presence is not None:
         caveats = [caveat for caveat in caveats if not caveat.has(Trait.IN_VERDICTS)]
     if result.preparation.carried_from:
@@ -55,7 +63,7 @@ def alerts(
     warnings = sorted((c for c in caveats if not c.is_note), key=lambda c: c.importance)
     notes = [caveat for caveat in caveats if caveat.is_note]
     nearest_first = sorted(enumerate(parts), key=lambda pair: pair[1] is not part)
-    return [_alert(c, nearest_first) for c in warnings], [_alert(c, nearest_first) for c in notes]
+    return Alerts(*([_alert(c, nearest_first) for c in each] for each in (warnings, notes)))
 
 
 def _report_caveats(part: Part, thresholds: Thresholds) -> list[Caveat]:
@@ -89,18 +97,22 @@ def _report_caveats(part: Part, thresholds: Thresholds) -> list[Caveat]:
 
 def _alert(caveat: Caveat, parts: list[tuple[int, Part]]) -> Alert:
     """Split a message after its first sentence, which is never inside a quoted name."""
+    titles = {each.comparison.name: each.title for each in parts[0][1].findings}
     opening: list[Span] = []
     rest: list[Span] = []
     for k, text in enumerate(_QUOTED.split(caveat.message)):
         if k % 2:
-            (rest or opening).append(_feature(text[1:-1], caveat, parts) or Span(text))
+            # A plain column is also the name of its slope, so only codes give way to titles.
+            name = text[1:-1]
+            plain = f'"{titles[name]}"' if "::" in name and name in titles else text
+            (rest or opening).append(_feature(name, caveat, parts) or Span(plain))
         elif rest:
             rest.append(Span(text))
         else:
             first, *later = _SENTENCE_END.split(text, maxsplit=1)
             opening.append(Span(first))
             rest += map(Span, later)
-    return Alert(opening, rest)
+    return Alert(caveat, opening, rest)
 
 
 def _feature(name: str, caveat: Caveat, parts: list[tuple[int, Part]]) -> Span | None:

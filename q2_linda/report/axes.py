@@ -5,17 +5,8 @@ from __future__ import annotations
 import re
 
 from q2_linda.engine.design.coding import Variable
-from q2_linda.engine.design.comparisons import Comparison
 from q2_linda.engine.errors import quote
 from q2_linda.engine.results.result import Result
-
-
-def effect_axis(result: Result, comparison: Comparison | None = None) -> str:
-    """What effects are relative to and, for one comparison's slope, what they are per."""
-    compared = comparison.variables if comparison else ()
-    slopes = [v for v in result.design.variables if (v.name,) == compared and not v.levels]
-    unit = "".join(f" {_per(result, variable)}" for variable in slopes)
-    return result.scale.effect_axis(unit)
 
 
 def variable_axis(result: Result, variable: Variable) -> str:
@@ -35,7 +26,8 @@ def _days_note(result: Result, variable: Variable) -> str | None:
     return next((note for note in notes if note.startswith(quote(variable.column))), None)
 
 
-def _per(result: Result, variable: Variable) -> str:
+def per(result: Result, variable: Variable) -> str:
+    """What a slope in a number is per."""
     days = _days_note(result, variable) is not None
     if variable.operand.degree:
         return "per unit of this term"

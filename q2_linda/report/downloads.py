@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from q2_linda.engine.results.result import Result
+from q2_linda.report import paper
 from q2_linda.report.parts import Part
 from q2_linda.report.payload import feature_columns
 from q2_linda.storage import tsv
@@ -46,8 +47,13 @@ class _Rows(NamedTuple):
     chosen: np.ndarray
 
 
+#: `support` is also given for rows that are no discovery, where it is no cause for concern.
+NO_VERDICT = "not a discovery, so support does not apply"
+_SOLID = Download("solid-discoveries.tsv", "Solid discoveries", "the table for a paper")
 _TESTS = (
-    Download("discoveries.tsv", "Discoveries", "the rows that pass the thresholds"),
+    Download(
+        "discoveries.tsv", "Discoveries", "every row that passes the thresholds, fragile or not"
+    ),
     Download("results.tsv", "Full results", "every tested feature and comparison"),
     Download("presence.tsv", "Presence", "every test of whether a feature is detected"),
     Download("global-tests.tsv", "Global tests", "every feature and term"),
@@ -56,6 +62,9 @@ _TESTS = (
 
 def write_tables(folder: Path, result: Result, parts: Sequence[Part]) -> list[Download]:
     downloads = []
+    if parts[0].findings[0].checked:
+        write_tsv(folder / _SOLID.file, paper.table(parts))
+        downloads.append(_SOLID)
     named = any(any(part.names.lineages) for part in parts)
     facts = [_feature_facts(part, named) for part in parts]
     for download in _TESTS:
@@ -144,4 +153,6 @@ def _annotated(rows: _Rows, facts: dict[str, Any]) -> pd.DataFrame:
     for name, values in facts.items():
         table.insert(1 if name == "taxon" else table.shape[1], name, values[rows.chosen])
     table["discovery"] = rows.found[rows.chosen]
+    if "support" in table:
+        table["verdict"] = (table["support"] + " discovery").where(table["discovery"], NO_VERDICT)
     return table

@@ -15,10 +15,11 @@ import pandas as pd
 
 from q2_linda.engine.design.comparisons import Comparison, group_names
 from q2_linda.engine.diagnostics.absent_groups import is_listed
+from q2_linda.engine.diagnostics.detection import NEAR_LIMIT
 from q2_linda.engine.errors import LindaError, join_words
 from q2_linda.engine.options import Options
 from q2_linda.engine.results.result import Result
-from q2_linda.report.axes import effect_axis
+from q2_linda.report.titles import Wording, place, wording
 
 
 @dataclass(frozen=True)
@@ -64,10 +65,13 @@ class Findings:
     """One comparison. Its arrays have an entry for each tested feature."""
 
     comparison: Comparison
+    wording: Wording
     thresholds: Thresholds
     rows: pd.DataFrame
     #: The groups of this comparison in which a feature has no reads, in words, or "".
     absent: np.ndarray
+    #: Whether a feature is near the detection limit, so that its effect is at least this large.
+    understated: np.ndarray
     #: What the effects measure, for an axis.
     axis: str = "Log₂ fold change"
     #: Whether a bias was removed, so that there are uncorrected estimates to show.
@@ -77,6 +81,10 @@ class Findings:
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.rows[column].to_numpy(dtype=float)
+
+    @property
+    def title(self) -> str:
+        return self.wording.title
 
     @cached_property
     def large(self) -> np.ndarray:
@@ -110,6 +118,16 @@ class Findings:
         tier = np.where(self.direction == 0, 2, self.fragile)
         return np.lexsort((-np.abs(self["log2fc"]), self["p_value"], tier))
 
+    def reportable(self, direction: int) -> np.ndarray:
+        """The discoveries of one direction that are not fragile, the strongest first."""
+        found = self.ranked[: self.solid]
+        return found[self.direction[found] == direction]
+
+    def in_turn(self, discoveries: np.ndarray) -> np.ndarray:
+        """The first of each direction, then the second, so that a cut keeps the rarer one."""
+        up = self.direction[discoveries] > 0
+        return discoveries[np.argsort(np.where(up, up.cumsum(), (~up).cumsum()), kind="stable")]
+
     @cached_property
     def presence(self) -> Findings | None:
         """The presence test, with its log2 odds ratio as `log2fc`, and NaN where it was not run."""
@@ -122,10 +140,12 @@ class Findings:
         )
         return Findings(
             dataclasses.replace(self.comparison, positive=positive, negative=negative),
+            self.wording,
             dataclasses.replace(self.thresholds, log2fc=0.0),
             rows.reset_index().rename(columns={"log2_odds_ratio": "log2fc"}),
             np.full(len(rows), "", dtype=object),
-            "Log₂ odds ratio of detection",
+            np.zeros(len(rows), dtype=bool),
+            f"Log₂ odds ratio of detection{self.wording.unit}",
         )
 
     @property
@@ -148,17 +168,6 @@ class Findings:
     def count(self) -> int:
         return self.up + self.down
 
-    @property
-    def is_contrast(self) -> bool:
-        return "q_value_overall" in self.rows
-
-    @property
-    def count_overall(self) -> int | None:
-        """The discoveries of a contrast when all its comparisons are adjusted together."""
-        if not self.is_contrast:
-            return None
-        return int(((self["q_value_overall"] <= self.thresholds.alpha) & self.large).sum())
-
 
 @dataclass(frozen=True, eq=False)
 class GlobalTest:
@@ -173,17 +182,23 @@ def collect_findings(result: Result, thresholds: Thresholds) -> list[Findings]:
     pieces = _split(result, result.coefficients, "coefficient", names)
     presence = result.presence
     places = {} if presence is None else presence.groupby("coefficient").indices
+    understated = np.zeros(len(result.tested_features), dtype=bool)
+    if NEAR_LIMIT in result.features:
+        understated = tested_column(result, NEAR_LIMIT).to_numpy(dtype=bool, na_value=False)
+    wordings = [wording(result, comparison) for comparison in result.comparisons]
     return [
         Findings(
             comparison,
+            words,
             thresholds,
             rows,
             _absences(result, comparison.groups),
-            effect_axis(result, comparison),
+            understated,
+            result.scale.effect_axis(words.unit),
             result.scale.removes_mode,
             None if presence is None else presence.iloc[places.get(comparison.name, [])],
         )
-        for comparison, rows in zip(result.comparisons, pieces)
+        for comparison, words, rows in zip(result.comparisons, wordings, pieces)
     ]
 
 
@@ -220,7 +235,7 @@ def _split(
 
 def _absences(result: Result, groups: Iterable[str]) -> np.ndarray:
     levels = {
-        name: f"{variable.name} = {level}"
+        name: place(variable, level)
         for variable in result.design.variables
         for name, level in zip(group_names(variable, variable.levels), variable.levels)
     }

@@ -13,7 +13,7 @@ import pandas as pd
 from q2_linda.engine.results.abundances import Abundances
 from q2_linda.engine.results.result import Result
 from q2_linda.engine.study.prepare import MANY_COEFFICIENTS
-from q2_linda.report.axes import effect_axis, variable_axis
+from q2_linda.report.axes import variable_axis
 from q2_linda.report.drawing.marks import Drawing
 from q2_linda.report.drawing.paint import flattened
 from q2_linda.report.drawing.pdf import PdfWriter
@@ -94,7 +94,8 @@ def study_figures(
     figures = {}
     if len(findings) > 1:
         columns = _with_most_discoveries(findings, heatmap.MOST_COLUMNS)
-        figures["heat-map"] = heatmap.heat_map(columns, names, len(findings), effect_axis(result))
+        axis = result.scale.effect_axis("")
+        figures["heat-map"] = heatmap.heat_map(columns, names, len(findings), axis)
     if result.mode_gaps:
         rows = _with_most_discoveries(findings, scale.MOST_ROWS)
         figures["scale-0"] = scale.mode_gap_plot(result, rows)

@@ -8,6 +8,7 @@ from html import escape
 from q2_linda.engine.checks.verdicts import DOUBTS, split_doubts
 from q2_linda.engine.errors import LindaError
 from q2_linda.engine.results.result import Result
+from q2_linda.report.alerts import MOST_SHOWN
 from q2_linda.report.figures.style import significant_digits
 from q2_linda.report.findings import Findings, Thresholds, collect_findings
 from q2_linda.report.methods import written_formula
@@ -38,13 +39,19 @@ def result_html(result: Result) -> str:
         _summary(found, thresholds),
         _strongest(finest, found[rank], rank),
     ]
-    for title, notes in (("Warnings", False), ("Notes", True)):
-        items = [f"<li>{escape(c.message)}</li>" for c in result.warnings if c.is_note == notes]
-        if items:
-            pieces.append(
-                f"<details{'' if notes else ' open'}><summary>{title} ({len(items)})</summary>"
-                f"<ul>{''.join(items)}</ul></details>"
-            )
+    if result.presence is None:
+        pieces.append(
+            "<p><b>Not checked.</b> Report <code>result.check(table, metadata)</code>.</p>"
+        )
+    warnings = sorted((c for c in result.warnings if not c.is_note), key=lambda c: c.importance)
+    for title, caveats, shown in (
+        ("Warnings", warnings[:MOST_SHOWN], " open"),
+        ("More warnings", warnings[MOST_SHOWN:], ""),
+        ("Notes", [c for c in result.warnings if c.is_note], ""),
+    ):
+        if items := "".join(f"<li>{escape(caveat.message)}</li>" for caveat in caveats):
+            heading = f"<summary>{title} ({len(caveats)})</summary>"
+            pieces.append(f"<details{shown}>{heading}<ul>{items}</ul></details>")
     return f"{_OPENING}{''.join(pieces)}</div>"
 
 
@@ -55,6 +62,7 @@ def _summary(found: dict[str, list[Findings]], thresholds: Thresholds) -> str:
             comparison = findings.comparison
             row = {
                 **({"Rank": rank} if rank else {}),
+                "Comparison": findings.title,
                 "Coefficient": comparison.name,
                 "Up": f"{findings.up:,} {comparison.positive}",
                 "Down": f"{findings.down:,} {comparison.negative}",
@@ -88,7 +96,7 @@ def _strongest(result: Result, comparisons: Sequence[Findings], rank: str) -> st
         row = {
             "Feature": labels[i],
             "Coefficient": findings.comparison.name,
-            "Log₂ fold change": effect,
+            "Log₂ fold change": effect + (" (at least this large)" * int(findings.understated[i])),
             "95% interval": f"{lower} to {upper}",
             findings.thresholds.symbol: q_value,
         }

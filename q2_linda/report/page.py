@@ -15,8 +15,9 @@ from q2_linda.engine.checks.verdicts import DOUBTS
 from q2_linda.engine.progress import step
 from q2_linda.engine.results.abundances import study_abundances
 from q2_linda.engine.results.result import Result
-from q2_linda.report import downloads, gallery, methods, overview, payload, sample_data
-from q2_linda.report.alerts import alerts
+from q2_linda.report import downloads, gallery, methods, overview, paper, payload, sample_data
+from q2_linda.report.alerts import MOST_SHOWN, alerts
+from q2_linda.report.answer import answer
 from q2_linda.report.figures import effects
 from q2_linda.report.figures.abundances import top_features
 from q2_linda.report.findings import Thresholds
@@ -88,6 +89,8 @@ def write_report(
         formula=methods.written_formula(result),
         thresholds=thresholds,
         alerts=[alerts(part, parts, thresholds) for part in parts],
+        most_warnings=MOST_SHOWN,
+        answer=answer,
         doubts=DOUBTS,
         with_samples=with_samples,
         most_cells=sample_data.MOST_CELLS,
@@ -118,6 +121,8 @@ def _write_tests(folder: Path, part: Part, whole: Result, store: gallery.FigureS
         figures = gallery.live_figures(each, names, each in drawn)
         if each in drawn:
             figures |= gallery.fixed_figures(result, each, names, data, whole)
+        if each.checked and each.solid:
+            figures["paper"] = paper.figure(part, each)
         store.write(group, figures)
     for number, test in enumerate(part.tests, 1):
         payload.write_script(folder, f"{part.prefix}term-{number}", payload.global_test_data(test))
@@ -145,6 +150,7 @@ def _contents(
         "alpha": thresholds.alpha,
         "log2fc": thresholds.log2fc,
         "rows": [effects.MOST_NAMED, effects.NAMED_OF_MANY, effects.NAMED_OF_NONE],
+        "noVerdict": downloads.NO_VERDICT,
         "doubts": {code: doubt._asdict() for code, doubt in DOUBTS.items()},
         "tables": {table.file: table.columns for table in tables if table.columns},
         "parts": [

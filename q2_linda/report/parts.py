@@ -46,7 +46,7 @@ class Part:
     def terms(self) -> list[str]:
         """The term of each comparison, or "" for those of a contrast."""
         terms = {c.name: c.term for c in self.result.design.coefficients}
-        return ["" if f.is_contrast else terms[f.comparison.name] for f in self.findings]
+        return ["" if self.result.is_contrast else terms[f.comparison.name] for f in self.findings]
 
     @cached_property
     def minor_terms(self) -> dict[str, int]:

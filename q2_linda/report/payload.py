@@ -94,7 +94,7 @@ def feature_data(result: Result, names: Names) -> dict[str, Any]:
 
 def feature_columns(result: Result) -> pd.DataFrame:
     """What the tables of results add to each row about its feature."""
-    wanted = ("prevalence", "base_mean", "absent_in", "singular", "converged")
+    wanted = ("prevalence", "base_mean", "absent_in", "singular", "converged", "near_limit")
     present = [name for name in wanted if name in result.features]
     return result.features[present].reindex(result.tested_features)
 
@@ -106,12 +106,14 @@ def comparison_data(result: Result, findings: Findings) -> dict[str, Any]:
     levels = group_names(compared[0], compared[0].levels)
     data = {
         "name": comparison.name,
+        "title": findings.title,
         "description": comparison.description,
         "positive": comparison.positive,
         "negative": comparison.negative,
         "variables": [v.name for v in (*compared, *result.design.interacting(compared))],
         # The main variable's levels that are compared, from the positive side to the negative.
         "levels": [levels.index(group) for group in comparison.groups if group in levels],
+        "againstRest": len(comparison.cells) > 2,
         "absent": coded(findings.absent),
         **_columns(findings.rows),
     }

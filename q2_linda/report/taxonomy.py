@@ -78,6 +78,11 @@ def name_features(feature_ids: Sequence[str], taxonomy: Any) -> Names:
         if taxon.italic and labels[k].startswith(names[k][: taxon.italic]):
             italic[k] = taxon.italic
     unlisted = [] if taxonomy is None else [i for i, text in zip(ids, lineages) if not text]
+    # In a collapsed table no ID follows a name, so two genera of one name need their parents.
+    collapsed = [k for k, (i, lineage) in enumerate(zip(ids, lineages)) if i == lineage]
+    told = _with_parents([names[k] for k in collapsed], [lineages[k] for k in collapsed])
+    for k, name in zip(collapsed, _numbered(told)):
+        names[k] = name
     return Names(ids, lineages, names, _numbered(_with_parents(labels, lineages)), italic, unlisted)
 
 

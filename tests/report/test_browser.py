@@ -19,7 +19,9 @@ from tests.report.browsing import (
 )
 from tests.report.reading import Svg, as_number, figures
 
-GUT, PALM = "site::gut", "site::palm"
+GUT = "site::gut"
+PALM = "site: palm against tongue"
+TITLES = {GUT: "site: gut against tongue", "site::palm": PALM, "age": "change per SD (16) of age"}
 
 
 def sort_by(frame, title, table="#table"):
@@ -38,6 +40,7 @@ def test_choosing_a_coefficient_changes_the_sentence_figures_and_table(visit, si
 
 def test_a_row_of_the_summary_chooses_its_coefficient(visit, sites):
     frame = visit(sites)
+    frame.click("#tab-across")
     frame.locator("#discoveries").get_by_role("button", name=PALM).press("Enter")
     frame.wait_for_selector("#sentence:has-text('palm')")
     assert frame.inner_text("#comparison :checked").startswith(PALM)
@@ -73,7 +76,7 @@ def test_hover_names_the_point_that_the_volcano_axes_put_there(visit, sites, fra
         assert study.taxonomy[feature] in text
         assert f"{row['log2fc']:.2f}".replace("-", "−") in text
         assert ("more in gut" if row["log2fc"] > 0 else "more in tongue") in text
-        assert ("No reads in site = gut" in text) == (feature == inputs.ABSENT)
+        assert ("No reads in gut" in text) == (feature == inputs.ABSENT)
     assert point_at(frame, "volcano", svg, svg.x(0), 40) == ""
 
 
@@ -94,13 +97,13 @@ def test_hover_names_the_row_of_the_effect_plot(visit, sites):
 def test_hover_names_the_cell_of_the_heat_map(visit, sites):
     study, frame, svg = inputs.sites(), visit(sites), Svg(sites, "study-heat-map")
     frame.click("#tab-across")
-    for name in (GUT, PALM, "age"):
+    for name, title in TITLES.items():
         for feature in ("f001", "f002"):
-            x, y = svg.label(name).x, svg.label(f"Genus{feature[-1]} ({feature})").y - 2.5
+            x, y = svg.label(title).x, svg.label(f"Genus{feature[-1]} ({feature})").y - 2.5
             text = point_at(frame, "heat-map", svg, x, y)
             effect = f"{study.rows(name)['log2fc'][feature]:+.2f}".replace("-", "−")
             assert f"\n{feature}\n" in text
-            assert f"{name}\nlog₂FC {effect}" in text
+            assert f"{title}\nlog₂FC {effect}" in text
 
 
 def test_hover_names_the_sample_of_the_depth_plot(visit, sites):
@@ -200,7 +203,7 @@ def test_hostile_labels_stay_text(visit, hostile):
     frame.select_option("#table .page-size", "200")
     assert set(inputs.HOSTILE_IDS) <= set(frame.locator("#table tbody button").all_text_contents())
     assert frame.text_content("#sentence") == comparison.description
-    assert comparison.name in frame.text_content("#discoveries")
+    assert inputs.IMAGE in frame.text_content("#discoveries")
     svg = Svg(hostile, f"comparison-{index + 1}-volcano")
     for feature, name in ((inputs.SCRIPT, inputs.SCRIPT), ("f009", "</svg><b>bold")):
         place = volcano_place(svg, study.rows(comparison.name).loc[feature])
@@ -215,21 +218,31 @@ def test_hostile_labels_stay_text(visit, hostile):
 def test_a_narrow_frame_does_not_scroll_sideways(visit, request, name):
     frame = visit(request.getfixturevalue(name), framed=True, width=400)
     assert frame.evaluate("document.documentElement.scrollWidth") <= 360
-    for part in ("#discoveries", "#table table", "figure[data-kind=volcano] img"):
+    for part in (".answer:visible", "#table table", "figure[data-kind=volcano] img"):
         box = frame.locator(part).bounding_box()
         assert 300 < box["width"] <= 360
 
 
-def test_warnings_link_to_features_and_leave_the_first_figure_on_the_first_screen(visit, reports):
+def test_three_warnings_about_the_comparison_in_view_stand_beside_its_answer(visit, reports):
     study = inputs.sites()
-    long = [Caveat("small-group", "A long warning, " * 40)] * 9
-    warnings = (*long, Caveat("depth-confounded", 'Look at "f007". It is odd.'))
+    warnings = (
+        *(Caveat("small-group", f"Minor {k}. Do this.") for k in range(4)),
+        Caveat("depth-confounded", 'Look at "f007". It is odd.', ("site::palm",)),
+    )
     result = dataclasses.replace(study.result, warnings=warnings)
     write_report(reports / "warned", result, taxonomy=study.taxonomy)
     frame = visit(reports / "warned", width=1280, height=650)
-    assert frame.locator("[data-kind=effects] img").bounding_box()["y"] < 520
+    shown = frame.locator(".alert:visible")
+    assert shown.all_inner_texts() == [f"Minor {k}. Do this." for k in range(3)]
+    assert frame.locator("[data-kind=effects] img").bounding_box()["y"] < 600
+    choose(frame, 1)
+    assert [text[:7] for text in shown.all_inner_texts()] == ["Look at", "Minor 0", "Minor 1"]
     frame.get_by_role("link", name="Genus7 (f007)").click()
     assert "f007" in frame.inner_text("#card .about")
+    frame.page.keyboard.press("Escape")
+    frame.get_by_role("link", name="2 more").click()
+    assert frame.locator("#notes .warnings .alert:visible").count() == 5
+    assert frame.locator(":is(summary, button, a) :is(summary, button, a)").count() == 0
 
 
 def test_a_contrast_with_more_comparisons_than_are_drawn(visit, reports, monkeypatch):
@@ -255,19 +268,28 @@ def test_a_missing_data_file_is_reported_and_not_passed_off(visit, sites, report
     assert "ERR_FILE_NOT_FOUND" in faults.pop()
 
 
-@pytest.mark.filterwarnings("ignore::q2_linda.LindaWarning")
-def test_the_summary_of_a_checked_contrast_has_room_for_its_names(visit, reports):
-    table, metadata, taxonomy = inputs.simulate(levels=("placebo", "low-dose", "high-dose"))
-    metadata = metadata.assign(treatment=metadata["site"], visit=sorted(["w0", "w4", "w8"] * 12))
-    result = inputs.fit(table, metadata, taxonomy, "treatment * visit").result
-    result = result.contrast("treatment", within="visit").check(table, metadata)
-    warned = dataclasses.replace(result, warnings=(Caveat("small-group", "A warning."),))
-    write_report(reports / "pairs", warned)
-    for width, lines in ((1366, 1), (900, 2), (390, 2)):
-        frame = visit(reports / "pairs", width=width, height=768)
-        heights = [name.bounding_box()["height"] for name in frame.locator(".tally .link").all()]
-        assert len(heights) == 9 and max(heights) < 22 * lines
-        assert frame.eval_on_selector(".tally", "list => list.scrollWidth <= list.clientWidth")
-        if width == 1366:
-            assert frame.is_hidden("#scrolls")
-            assert frame.locator(".alerts").bounding_box()["y"] < 500
+#: The words of the page that are broken across lines.
+BROKEN_WORDS = """() => {
+    const walker = document.createTreeWalker(document.querySelector("main"), NodeFilter.SHOW_TEXT);
+    const broken = [];
+    while (walker.nextNode()) {
+        for (const { 0: word, index } of walker.currentNode.data.matchAll(/[A-Za-z]+/g)) {
+            const range = new Range();
+            range.setStart(walker.currentNode, index);
+            range.setEnd(walker.currentNode, index + word.length);
+            const lines = new Set(Array.from(range.getClientRects(), (box) => box.top));
+            if (lines.size > 1) broken.push(word);
+        }
+    }
+    return broken;
+}"""
+
+
+def test_no_name_breaks_in_mid_word_on_a_phone(visit, reports):
+    study = inputs.checked()
+    taxonomy = study.taxonomy.str.replace("g__Gen", "g__Phascolarctobacterium ")
+    write_report(reports / "long-names", study.result, taxonomy=taxonomy)
+    frame = visit(reports / "long-names", width=420)
+    frame.click("#tab-across")
+    assert "Phascolarctobacterium" in frame.inner_text("#table")
+    assert frame.evaluate(BROKEN_WORDS) == []

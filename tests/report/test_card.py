@@ -16,6 +16,7 @@ from tests.report.browsing import (
     volcano_place,
 )
 from tests.report.reading import Svg, as_number, distance_to
+from tests.report.test_browser import TITLES
 
 CLOSE = 0.05  # points: coordinates are written with two decimals
 PLAIN = {"winsor_quantile": 1, "zero_handling": "pseudocount", "standardize": False}
@@ -177,6 +178,12 @@ def test_a_trend_is_drawn_in_its_own_order(report_of):
     assert sorted(order, key=lambda level: svg.label(level).x) == order
 
 
+def test_an_axis_names_its_column_once(report_of):
+    frame = report_of(inputs.fit(*inputs.simulate(levels=("1", "2", "3")), "factor(site)"))
+    open_card(frame, "f000")
+    assert [text for text in plot(frame).texts if "site" in text] == ["site"]
+
+
 def test_a_point_opens_the_card_without_scrolling_and_it_has_every_comparison(visit, sites):
     study, frame, svg = inputs.sites(), visit(sites), Svg(sites, "comparison-1-volcano")
     point_at(frame, "volcano", svg, *volcano_place(svg, study.rows("site::gut").loc["f002"]))
@@ -189,13 +196,13 @@ def test_a_point_opens_the_card_without_scrolling_and_it_has_every_comparison(vi
     assert card["y"] >= 0 and card["x"] + card["width"] < figure["x"]
     assert f"f002\n{study.taxonomy['f002']}" in frame.inner_text("#card .about")
     rows = cells(frame, "#card .effects")
-    assert [name for name, *_ in rows] == list(study.result.descriptions)
-    for name, effect, _, q in rows:
+    assert [title for title, *_ in rows] == list(TITLES.values())
+    for name, (_, effect, _, q) in zip(TITLES, rows):
         row = study.rows(name).loc["f002"]
         assert as_number(effect.lstrip("▲▼ ")) == pytest.approx(row["log2fc"], abs=0.00501)
         assert as_number(q) == pytest.approx(row["q_value"], rel=0.005)
-    frame.locator("#card .effects").get_by_text("age", exact=True).click()
-    frame.wait_for_selector("#card .compared:text-is('age')")
+    frame.locator("#card .effects").get_by_text("of age").click()
+    frame.wait_for_selector("#card .compared:has-text('of age')")
     frame.wait_for_selector("#card[aria-busy=false]")
     assert frame.input_value("#card .by") == "age"
 

@@ -18,6 +18,7 @@ from q2_linda.report.drawing.pdf_fonts import embedded
 from q2_linda.report.figures.style import DOWN, GREY, UP
 from tests.report import inputs
 from tests.report.reading import Svg, as_number, distance_to, figures, page_text, pdf_bytes, run
+from tests.report.test_browser import TITLES
 
 GUT = "site::gut"
 CLOSE = 0.05  # points: coordinates are written with two decimals
@@ -32,6 +33,12 @@ def boxes_of(labels):
     left = labels["x"] - width * labels["anchor"].map({"start": 0, "middle": 0.5, "end": 1})
     top, bottom = labels["y"] - 0.76 * labels["size"], labels["y"] + 0.2 * labels["size"]
     return np.column_stack([left, top, left + width, bottom])
+
+
+def in_turn(rows):
+    """The three most significant features of each direction."""
+    rows = rows.sort_values("p_value")
+    return rows.groupby(rows["log2fc"] > 0).cumcount().sort_values(kind="stable").index[:6]
 
 
 def keep_first_panel(svg, features):
@@ -130,6 +137,15 @@ def test_long_names_and_other_designs_stay_legible(tmp_path, formula):
     assert_text_is_legible(tmp_path)
 
 
+def test_a_contrast_within_a_visit_stays_legible(tmp_path):
+    table, metadata, taxonomy = inputs.simulate(levels=("healthy donor", "Parkinson's donor"))
+    metadata["days_post_transplant"] = np.where(metadata["visit"] == "late", 49, 7)
+    study = inputs.fit(table, metadata, taxonomy, "site * factor(days_post_transplant)")
+    result = study.result.contrast("site", within="days_post_transplant").check(table, metadata)
+    write_report(tmp_path, result, **study.extras)
+    assert_text_is_legible(tmp_path)
+
+
 def test_with_no_discoveries_the_closest_features_are_grey(nothing_changed):
     rows = inputs.nothing_changed().rows("site::later")
     svg = Svg(nothing_changed, "comparison-1-effects")
@@ -137,14 +153,13 @@ def test_with_no_discoveries_the_closest_features_are_grey(nothing_changed):
     assert {text for text in svg.texts if text.startswith("Genus")} == set(map(label_of, closest))
     assert len(svg.dots(UP)) == len(svg.dots(DOWN)) == 0
     assert "No discoveries at q ≤ 0.05" in svg.texts[1]
-    assert "No feature is a discovery" in page_text(nothing_changed)
 
 
 def test_thousands_of_discoveries_are_named_in_part_and_drawn_in_full(crowded):
     count = (inputs.crowded().rows("site::b")["q_value"] <= 0.05).sum()
     assert count >= 3000
     svg = Svg(crowded, "comparison-1-effects")
-    assert f"The 30 most significant of {count:,} discoveries" in svg.texts[1]
+    assert f"30 of {count:,} discoveries" in svg.texts[1]
     assert sum(text.startswith("Genus") for text in svg.texts) == 30
     assert f"All {count:,} discoveries" in Svg(crowded, "comparison-1-all-effects").texts[1]
     assert len(Svg(crowded, "comparison-1-volcano").all("image")) == 1
@@ -153,7 +168,7 @@ def test_thousands_of_discoveries_are_named_in_part_and_drawn_in_full(crowded):
 
 def test_the_abundance_plot_has_each_sample_in_its_group(sites):
     study, svg = inputs.sites(), Svg(sites, "comparison-1-abundances")
-    top = study.rows(GUT)["p_value"].nsmallest(6).index
+    top = in_turn(study.rows(GUT))
     assert [text for text in svg.texts if text.startswith("Genus")] == list(map(label_of, top))
     values = corrected_abundances(study.result, study.table, study.metadata, top[:1]).corrected
     second, below = keep_first_panel(svg, top)
@@ -170,7 +185,7 @@ def test_the_plotted_group_means_differ_by_the_reported_effect(tmp_path, inferen
     study = inputs.sites("site", inference=inference)
     write_report(tmp_path, study.result, **study.extras)
     svg, rows = Svg(tmp_path, "comparison-1-abundances"), study.rows(GUT)
-    top = rows["p_value"].nsmallest(6).index
+    top = in_turn(rows)
     keep_first_panel(svg, top)
     tongue, gut, _ = svg.lines(stroke_width="1.30")[:3, 0]
     assert gut - tongue == pytest.approx(svg.x(rows["log2fc"][top[0]]) - svg.x(0), abs=CLOSE)
@@ -204,7 +219,7 @@ def test_the_heat_map_marks_the_discoveries(sites):
         for x, y, w, h in re.findall(r"M(\S+) ([\d.]+)h([\d.]+)v([\d.]+)", path.get("d")):
             fills[float(x) + float(w) / 2, float(y) + float(h) / 2] = path.get("fill")
     for row in table[table["feature_id"].isin(shown)].itertuples():
-        x, y = svg.label(row.coefficient).x, svg.label(label_of(row.feature_id)).y - 2.5
+        x, y = svg.label(TITLES[row.coefficient]).x, svg.label(label_of(row.feature_id)).y - 2.5
         assert (distance_to(svg.dots(), x, y) < CLOSE) == (row.q_value <= 0.05)
         (fill,) = (c for (a, b), c in fills.items() if np.hypot(a - x, b - y) < CLOSE)
         red, _, blue = bytes.fromhex(fill[1:])

@@ -25,17 +25,12 @@ def contents(folder):
     return {f.relative_to(folder): f.read_bytes() for f in folder.rglob("*") if f.is_file()}
 
 
-def test_the_summary_gives_the_model_the_counts_and_the_warnings(sites):
+def test_the_page_gives_the_model_the_warnings_and_what_was_left_out(sites):
     study, text = inputs.sites(), page_text(sites)
     assert "~ site + age + (1 | subject)" in text
-    assert "Samples used35 of 36" in text
-    assert "Features tested120 of 121" in text
-    for comparison in study.result.comparisons:
-        effects = study.rows(comparison.name).query("q_value <= 0.05")["log2fc"]
-        down, up = (effects < 0).sum(), (effects > 0).sum()
-        assert f"{comparison.name} {comparison.negative} {down} {up} {comparison.positive}" in text
+    assert "35 of 36 samples used 120 of 121 features tested" in text
     assert study.result.warnings
-    assert all(caveat.message in text for caveat in study.result.warnings)
+    assert all(caveat.message[-40:] in text for caveat in study.result.warnings)
     assert "1 sample: a depth below min_depth (2000)s35" in text
     assert "1 feature: a prevalence below min_prevalence (0.1)rare" in text
 
@@ -44,8 +39,8 @@ def test_notes_are_not_counted_as_warnings(tmp_path):
     caveats = (Caveat("note-done", "This was done."), Caveat("odd", "This is odd."))
     write_report(tmp_path, dataclasses.replace(inputs.nothing_changed().result, warnings=caveats))
     source = (tmp_path / "index.html").read_text(encoding="utf-8")
-    warnings, notes = source.split('class="alerts"')[1].split('class="notes ')
-    assert "1 warning<" in warnings and "This is odd." in warnings
+    warnings, notes = source.split('id="notes"')[1].split('class="notes"')
+    assert "This is odd." in warnings
     assert "This was done." in notes and "This was done." not in warnings
 
 
@@ -62,8 +57,8 @@ def test_warnings_come_by_importance_and_name_features_by_taxon(tmp_path):
         Caveat("few-features", 'See "f003" in "St. Louis". Then stop.'),
         Caveat("log-like-values", "Most."),
     )
-    assert '3 warnings Most. See Genus3 (f003) in "St. Louis". Then stop. Least.' in text
-    assert '"St. Louis".</span></summary>' in html.unescape((tmp_path / "index.html").read_text())
+    assert 'Most. See Genus3 (f003) in "St. Louis". Then stop. Least.' in text
+    assert '"St. Louis".</b>' in html.unescape((tmp_path / "index.html").read_text())
 
 
 def test_a_sample_is_not_taken_for_the_feature_of_the_same_name(tmp_path):
@@ -83,7 +78,8 @@ def test_doubts_about_the_zero_point_show_at_every_rank_that_it_was_carried_to(t
     result = inputs.lineages(120, 70, rank="all").result
     (doubt,) = (c for c in result.parts["genus"].warnings if c.code == "many-discoveries")
     write_report(tmp_path, result)
-    assert page_text(tmp_path).count(doubt.message) == len(result.parts)
+    listed = page_text(tmp_path).split("Warnings and notes")[1]
+    assert listed.count(doubt.message[-80:]) == len(result.parts)
 
 
 def test_the_page_says_which_calibrated_procedure_made_a_result(tmp_path):
@@ -181,7 +177,7 @@ def test_proportions_have_no_depth_plot(tmp_path):
     table, metadata, taxonomy = inputs.simulate(levels=("a", "b"))
     study = inputs.fit(table.div(table.sum(axis=1), axis=0), metadata, taxonomy)
     write_report(tmp_path, study.result, **study.extras)
-    assert "analysed as proportions" in page_text(tmp_path).split("Coefficient site::b (")[0]
+    assert "analysed as proportions" in page_text(tmp_path).split("Data checks Zeros")[0]
     assert not any("depth" in stem for stem in figures(tmp_path))
     assert "comparison-1-abundances" in figures(tmp_path)
 
@@ -196,14 +192,14 @@ def test_unadjusted_p_values_are_never_called_q_values(tmp_path):
 def test_a_taxonomy_of_other_features_earns_a_warning(tmp_path):
     study = inputs.nothing_changed()
     write_report(tmp_path, study.result, taxonomy=study.taxonomy.add_prefix("x").to_frame("Taxon"))
-    assert "1 warning The taxonomy has no entry for 120 of the 120" in page_text(tmp_path)
+    assert "report this The taxonomy has no entry for 120 of the 120" in page_text(tmp_path)
 
 
 def test_the_smallest_study(tmp_path):
     table, metadata, taxonomy = inputs.simulate(3, 0, ("a", "b"), 3)
     study = inputs.fit(table, metadata, taxonomy, alpha=1)
     write_report(tmp_path, study.result, **study.extras)
-    assert "(3 discoveries)" in page_text(tmp_path)
+    assert "3 are discoveries" in page_text(tmp_path)
     assert_text_is_legible(tmp_path)
 
 
@@ -246,6 +242,6 @@ def test_the_papers_discoveries_are_each_named(tmp_path, case, count):
     table, metadata = load_study(name)
     extras = {"table": table, "metadata": metadata, "taxonomy": load_taxonomy(name)}
     write_report(tmp_path, run_case(case), alpha=0.1, **extras)
-    assert f"({count} discoveries)" in page_text(tmp_path)
+    assert f"{count} are discoveries" in page_text(tmp_path)
     assert sum("(Otu" in text for text in Svg(tmp_path, "comparison-1-effects").texts) == count
     assert_text_is_legible(tmp_path)

@@ -108,12 +108,12 @@ def test_each_rank_and_each_contrast_can_be_drawn():
         )
     for draw, rank, name in ((plot.effects, None, "genus"), (plot.volcano, 4, "order")):
         title = draw(result, "site::b", ax=axes(), rank=rank).get_title()
-        assert title.startswith(f"site::b, by {name}\n")
+        assert title.startswith(f"site: b against a, by {name}\n")
     contrast = inputs.sites().result.contrast("site")
     assert (
         plot.volcano(contrast, "site::palm vs gut", ax=axes())
         .get_title()
-        .startswith("site::palm vs")
+        .startswith("site: palm against gut")
     )
 
 
@@ -192,7 +192,7 @@ def test_a_notebook_shows_the_counts_and_the_strongest_discoveries():
     rows, table = study.rows(GUT), cells(study.result._repr_html_())
     found = rows[rows["q_value"] <= 0.05]
     up, solid = (found["log2fc"] > 0).sum(), found[found["support"] == "solid"]
-    assert table[1][:5] == [
+    assert table[1][1:6] == [
         *(GUT, f"{up} more in gut", f"{len(found) - up} more in tongue"),
         *(str(len(solid)), str(len(found) - len(solid))),
     ]

@@ -62,7 +62,7 @@ def test_the_load_is_drawn_against_the_design_with_the_error_of_the_mode(tmp_pat
     gap = (inputs.measured().rows("site::b")["log2fc"] - study.rows("site::b")["log2fc"]).median()
     assert gap < -0.5
     svg = figure("study-scale-0")
-    printed = svg.texts[svg.texts.index("site::b") + 1]
+    printed = svg.texts[svg.texts.index("site: b against a") + 1]
     assert as_number(printed) == pytest.approx(gap, abs=0.1)
     svg.labels = svg.labels[svg.labels["size"] == 7]
     bar = re.match(r"M(\S+) \S+?h([\d.]+)", svg.all("path")[0].get("d"))

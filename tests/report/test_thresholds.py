@@ -49,12 +49,13 @@ def test_counts_figures_and_tables_follow_the_thresholds(visit, checked):
     set_view(frame, alpha="0,3", log2fc=3)
     assert counts(frame) == expected_counts(study.result, 0.3, 3) != expected_counts(study.result)
     found = study.rows("site::gut").query("q_value <= 0.3 and abs(log2fc) >= 3").index
-    assert frame.inner_text("#comparison :checked") == f"site::gut ({len(found)} discoveries)"
+    solid = (study.rows("site::gut")["support"][found] == "solid").sum()
+    assert frame.inner_text("#comparison :checked") == f"site: gut against tongue ({solid} solid)"
     assert sorted(only(frame, "found")) == sorted(found)
     named = [text[-5:-1] for text in shown_figure(frame, "effects").texts if "(f" in text]
     assert sorted(named) == sorted(found)
     notice = frame.inner_text("#changed")
-    assert "q ≤ 0.3 and |log₂ fold change| ≥ 3. The run used q ≤ 0.05" in notice
+    assert "q ≤ 0.3 and |log₂ fold change| ≥ 3. The sentences keep the run’s q ≤ 0.05" in notice
 
     frame.click("#reset")
     settled(frame)
@@ -149,11 +150,9 @@ def test_a_term_of_many_coefficients_comes_last_and_is_drawn_on_request(visit, r
     write_report(reports / "subjects", study.result, **study.extras)
     assert sum(stem.endswith("volcano") for stem in figures(reports / "subjects")) == 2
     frame = visit(reports / "subjects")
-    names = frame.locator("#discoveries tbody button:visible")
-    assert names.all_text_contents() == ["site::gut", "site::palm", "11 more, for subject"]
-    assert "Set focus to site" in frame.inner_text("#discoveries")
+    titles = frame.locator("#comparison option").all_text_contents()
+    assert [title.split(":")[0] for title in titles] == ["site"] * 2 + ["subject"] * 11
     assert "gut" in frame.inner_text("#sentence")
-    names.last.click()
-    frame.get_by_role("button", name="subject::p9").click()
+    frame.select_option("#comparison", label=next(title for title in titles if "p9" in title))
     frame.wait_for_selector("#sentence:has-text('p9')")
     assert len(shown_figure(frame, "volcano").dots()) > 120

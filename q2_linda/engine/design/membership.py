@@ -33,14 +33,14 @@ def compared_groups(
             weights = np.bincount(codes, np.abs(influence))
             inside &= (weights >= _LEAST_WEIGHT * weights.max())[codes]
     if comparison.cells:
-        members = [_in_cell(cell, design, values) for cell in comparison.cells]
+        members = [in_cell(cell, design, values) for cell in comparison.cells]
         inside &= np.any(members, axis=0)
         groups = members[0].astype(np.intp)
     groups[inside] = np.unique(groups[inside], return_inverse=True)[1]
     return np.where(inside, groups, -1)
 
 
-def _in_cell(cell: tuple[str, ...], design: Design, values: Values) -> np.ndarray:
+def in_cell(cell: tuple[str, ...], design: Design, values: Values) -> np.ndarray:
     matches = [
         values[factor.operand] == code
         for factor in design.factors

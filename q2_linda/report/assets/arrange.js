@@ -12,12 +12,6 @@
     return Math.abs(number) < 1e-12 * Math.abs(center) ? 0 : number;
   }
 
-  // "gut" speaks for itself, but "yes" and "2" need their column.
-  function levelNames({ name, levels }) {
-    const plain = levels.every((level) => /^\p{L}.{2}/u.test(level) && !/^(yes|true|false|none)$/i.test(level));
-    return levels.map((level) => (plain ? level : `${name} = ${level}`));
-  }
-
   function variesWithin(subject, variable) {
     const first = new Map();
     return variable.values.some((value, s) => {
@@ -29,8 +23,7 @@
   // The levels of a factor, or the thirds of a number, each with its samples.
   function bins(variable, members, levels) {
     if (isFactor(variable)) {
-      const names = levelNames(variable);
-      return levels.map((level) => ({ level, label: names[level], members: members.filter((s) => variable.values[s] === level) }));
+      return levels.map((level) => ({ level, label: variable.levels[level], members: members.filter((s) => variable.values[s] === level) }));
     }
     const sorted = members.map((s) => variable.values[s]).sort((a, b) => a - b);
     const distinct = [...new Set(sorted)];
@@ -40,7 +33,7 @@
       const inside = members.filter((s) => variable.values[s] > start && variable.values[s] <= end);
       const [low, high] = [sorted.find((value) => value > start), end].map((value) => format.digits(unscaled(variable, value), 4));
       start = end;
-      return { label: `${variable.axis} ${low === high ? `= ${low}` : `${low} to ${high}`}`, members: inside };
+      return { label: low === high ? low : `${low} to ${high}`, members: inside };
     });
   }
 
@@ -65,8 +58,9 @@
     const members = Array.from(design.samples.keys()).filter((s) => !isFactor(x) || levels.includes(x.values[s]));
     const series = (split ? bins(split, members, Array.from(split.levels.keys())) : [{ label: "", members }])
       .map((each, k) => ({ ...each, color: split ? GROUPS[k] : DOWN }));
+    const negative = data.levels.slice(data.againstRest ? 1 : -1);
     const sideColor = (level) =>
-      x !== main ? DOWN : level === data.levels[0] ? UP : level === data.levels.at(-1) ? DOWN : data.levels.includes(level) ? INK : GREY;
+      x !== main ? DOWN : level === data.levels[0] ? UP : negative.includes(level) ? DOWN : data.levels.includes(level) ? INK : GREY;
     const steps = bins(x, members, levels);
     for (const each of series) {
       const own = new Set(each.members);

@@ -26,30 +26,30 @@
       found && data.scale_margin?.[i] > 0 && `It withstands an error of ${format.digits(data.scale_margin[i], 2)} log₂ units in the zero point.`,
     ].filter(Boolean);
     return [
-      element("div", "compared", data.name),
+      element("div", "compared", data.title),
       linda.verdict(data, i),
       element("div", "", stated),
       element("ul", "remarks", ...remarks.map((text) => element("li", "", text))),
     ];
   }
 
-  function detection({ series, split }, { reads }) {
+  function detection({ x, series, split }, { reads }) {
     const rate = ({ members }) => {
       const seen = members.filter((s) => reads[s] > 0).length;
       return members.length ? `${format.count(seen)} of ${format.count(members.length)} (${format.percent(seen / members.length)})` : "–";
     };
     const rows = series[0].cells.map(({ label }, k) => [label, ...series.map(({ cells }) => rate(cells[k]))]);
-    return table(["Detected in", ...series.map(({ label }) => (split ? label : "Samples"))], rows);
+    return table([`Detected, by ${x.axis}`, ...series.map(({ label }) => (split ? label : "Samples"))], rows);
   }
 
-  function effects(all, shown, i, choose) {
+  function effects(all, shown, i, understated, choose) {
     const signed = (data, column) => element("span", `odds ${linda.tone(data.found[i])}`,
       ["▼ ", "", "▲ "][data.found[i] + 1] + format.effect(data, column, i));
     const checked = Boolean(shown.presence);
     const made = table(
-      ["Effects", "log₂ FC", "95% interval", format.symbol, ...(checked ? ["Presence"] : [])],
+      [understated ? "Effects: at least this large" : "Effects", "log₂ FC", "95% interval", format.symbol, ...(checked ? ["Presence"] : [])],
       all.map(([index, data]) => {
-        const name = element("button", "link", data.name);
+        const name = element("button", "link", data.title);
         name.addEventListener("click", () => choose(index));
         const verdict = data.found[i] && data.fragile?.[i] ? [" ", element("span", "badge caution", "fragile")] : [];
         const presence = checked && (Number.isNaN(data.presence.q_value[i]) ? "–" : signed(data.presence, "log2_odds_ratio"));
@@ -102,7 +102,7 @@
       this.part("no-samples").hidden = Boolean(values);
       if (values) this.draw();
       const inside = this.root.contains(document.activeElement);
-      this.part("effects").replaceChildren(effects(all, data, i, this.links.choose));
+      this.part("effects").replaceChildren(effects(all, data, i, features.near_limit?.[i], this.links.choose));
       if (inside && !this.root.contains(document.activeElement)) this.root.focus({ preventScroll: true });
       this.root.setAttribute("aria-busy", false);
     }

@@ -50,7 +50,7 @@
       this.element = element("figure", "",
         element("div", "figure-head", element("h3", "", about.title), ...downloads),
         about.notice ? element("p", "notice", about.notice) : "",
-        element("div", "scroll", this.plot),
+        Object.assign(element("div", "scroll", this.plot), this.targets ? {} : { tabIndex: 0 }),
         element("figcaption", "", about.caption));
       this.element.dataset.kind = about.kind;
       this.element.style.setProperty("--width", `${about.width}px`);

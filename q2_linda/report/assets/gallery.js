@@ -39,7 +39,8 @@
     }
 
     draw() {
-      for (const tab of tabs) tab.hidden = !this.offered.some((about) => paneOf(tab).contains(slotOf(about)));
+      const hasContent = (pane) => this.offered.some((about) => pane.contains(slotOf(about))) || pane.querySelector("tr + tr");
+      for (const tab of tabs) tab.hidden = !hasContent(paneOf(tab));
       const chosen = this.wanted.hidden ? tabs[0] : this.wanted;
       for (const tab of tabs) {
         tab.setAttribute("aria-selected", tab === chosen);

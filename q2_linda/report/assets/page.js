@@ -76,9 +76,13 @@
     Object.assign(state, { part, features, data: view.judge(features, rows) });
     const kept = view.kept(features);
     const all = every && every.map((each) => view.judge(features, each));
-    if (all) linda.recount(all, view);
+    if (all) linda.recount(all);
     linda.listComparisons(menu);
+    for (const answer of document.querySelectorAll(".answer")) answer.hidden = answer.dataset.index !== menu.value;
+    byId("code").textContent = rows.name;
     byId("sentence").textContent = rows.description;
+    byId("caption").textContent = own.find(({ kind }) => kind === "paper")?.caption ?? "";
+    byId("copied").textContent = "";
     byId("kept").textContent = kept ? ` (${linda.format.count(kept.reduce((sum, one) => sum + one, 0))} tested features)` : "";
     table.show(features, state.data);
     gallery.show([...own, ...study], inView);
@@ -112,10 +116,18 @@
   termMenu?.addEventListener("change", guarded(showTerm));
   byId("global")?.addEventListener("toggle", guarded(showTerm));
   for (const row of document.querySelectorAll("#discoveries tr[data-index]")) row.addEventListener("click", () => choose(row.dataset.index));
-  for (const button of document.querySelectorAll("#discoveries .more button")) {
-    button.addEventListener("click", () => button.setAttribute("aria-expanded", button.closest("tbody").classList.toggle("unfolded")));
+  for (const button of document.querySelectorAll(".to-paper")) {
+    button.addEventListener("click", () => {
+      gallery.choose(byId("tab-paper"));
+      byId("tabs").scrollIntoView();
+    });
   }
-  for (const link of document.querySelectorAll("nav a")) link.addEventListener("click", () => (byId(link.hash.slice(1)).open = true));
+  // The clipboard's own interface is refused in a frame, where copying a selection is not.
+  byId("copy").addEventListener("click", () => {
+    getSelection().selectAllChildren(byId("caption"));
+    byId("copied").textContent = document.execCommand("copy") ? "Copied." : "Selected: press Ctrl+C.";
+  });
+  for (const link of document.querySelectorAll("a[href^='#']")) link.addEventListener("click", () => (byId(link.hash.slice(1)).open = true));
   for (const link of document.querySelectorAll("a[data-feature]")) {
     link.addEventListener("click", async (event) => {
       event.preventDefault();
@@ -126,7 +138,7 @@
   }
 
   const methods = `${Array.from(byId("methods-text").children, (paragraph) => paragraph.textContent).join("\n\n")}\n`;
-  for (const link of document.querySelectorAll("#downloads li a")) {
+  for (const link of document.querySelectorAll("main a[download]")) {
     linda.saveOnClick(link, () => {
       const made = link.id in report.tables && (state.view.changed || link.hash);
       return made ? linda.asTsv(link.id, report, state.view) : linda.fetched(link) ?? (link.id === "methods.txt" ? methods : null);

@@ -55,7 +55,7 @@
     }
   }
 
-  function groupAxis(panel, cells) {
+  function groupAxis(panel, cells, name) {
     const { textWidth, fitted } = linda.draw;
     const { drawing, bottom } = panel;
     const room = panel.x(1) - panel.x(0) - 2;
@@ -68,7 +68,8 @@
       drawing.text(x, bottom + (level ? 11 : 9), shown, level ? { anchor: "middle" } : { anchor: "end", angle: 40 });
       depth = Math.max(depth, level ? 8.5 : 4 + 0.65 * textWidth(shown, 7));
     }
-    return bottom + 7 + depth;
+    drawing.text((panel.left + panel.right) / 2, bottom + 14 + depth, fitted(name, 8, panel.width), { size: 8, anchor: "middle" });
+    return bottom + 18 + depth;
   }
 
   // A line for each subject, through the mean of its samples where it has several at one place. Says whether any has.
@@ -177,10 +178,10 @@
     }
 
     panel.yAxis(scale.label, scale.ticks);
-    const bottom = along ? panel.xAxis(residuals ? "Fitted value (log₂)" : layout.x.axis) : groupAxis(panel, groups.cells);
+    const bottom = along ? panel.xAxis(residuals ? "Fitted value (log₂)" : layout.x.axis) : groupAxis(panel, groups.cells, layout.x.axis);
     const coloured = split ? series : residuals && !layout.along ? groups.cells : [];
     drawing.height = drawing.legend(bottom, [
-      ...coloured.map(({ label, color }) => ({ text: label, color })),
+      ...coloured.map(({ label, color }) => ({ text: `${(split ?? layout.x).axis} ${label}`, color })),
       members.some((s) => !values.reads[s]) && { text: "Not detected", color: INK, shape: "ring" },
       !along && { text: mode === "shares" ? "Median" : "Mean", color: INK, shape: "line" },
       lines.length && { text: "The model’s fit", color: INK, shape: "line" },

@@ -11,7 +11,7 @@
 
   // Each of these replaces the specimen of the marks of that name by as many as are given.
   function lines(svg, name, ends) {
-    const path = ends.map((line) => line.map(rounded)).map(([x0, y0, x1, y1]) => `M${x0} ${y0}L${x1} ${y1}`);
+    const path = ends.flatMap((line) => line.map((at, k) => (k % 2 ? " " : k ? "L" : "M") + rounded(at)));
     svg.querySelector(`.${name}`)?.setAttribute("d", path.join(""));
   }
 
@@ -25,6 +25,18 @@
         group.append(linda.svgElement("circle", { cx: rounded(x), cy: rounded(y), r }));
       }
     }
+  }
+
+  // The specimen is an arrowhead that starts from the origin and points right. A place is [x, y, side].
+  function arrows(svg, name, places) {
+    const head = svg.querySelector(`.${name}`).getAttribute("d").match(/-?[\d.]+/g).map(Number);
+    lines(svg, name, places.map(([x, y, side]) => head.map((at, k) => (k % 2 ? y + at : x + side * at))));
+  }
+
+  // As `Findings.in_turn`.
+  function inTurn(discoveries, found) {
+    const taken = { 1: 0, "-1": 0 };
+    return discoveries.map((i) => [taken[found[i]]++, i]).sort(([a], [b]) => a - b).map(([, i]) => i);
   }
 
   // A row for each name. What follows the names is below the rows, and moves down with them.
@@ -46,7 +58,7 @@
 
   function scope(tested, found, shown, rule) {
     const discoveries = `${format.count(found)} of ${format.count(tested)} features at ${rule}`;
-    return shown === tested || shown === found ? discoveries : `${discoveries}; the ${shown} ${found ? "strongest" : "closest"}`;
+    return shown === tested || shown === found ? discoveries : `${discoveries}; the ${shown} ${found ? "strongest of each direction" : "closest"}`;
   }
 
   // `data` has been judged by the view. `mostRows` is effects.py's three limits on the number of rows.
@@ -60,7 +72,8 @@
     const tested = linda.ranked(data).filter((i) => data.p_value[i] >= 0 && data.kept?.[i] !== 0);
     const found = tested.filter((i) => data.found[i]).length;
     const hasRows = kind !== "volcano";
-    const shown = hasRows ? tested.slice(0, found > most ? ofMany : found || ofNone).sort((i, j) => effect[j] - effect[i]) : tested;
+    const named = found > most ? inTurn(tested.slice(0, found), data.found).slice(0, ofMany) : tested.slice(0, found || ofNone);
+    const shown = hasRows ? named.sort((i, j) => effect[j] - effect[i]) : tested;
     const x = (i) => across(effect[i]);
     const y = (i) => up(hasRows ? shown.indexOf(i) : -Math.log10(Math.max(data.q_value[i], SMALLEST_Q)));
     const hollow = (i) => Boolean(data.fragile ? data.fragile[i] && data.found[i] : data.absent?.[i]);
@@ -78,6 +91,9 @@
       if (hasRows) lines(svg, `${name}-interval`, these.map((i) => [across(data.ci_lower[i]), y(i), across(data.ci_upper[i]), y(i)]));
       dots(svg, `${name}-open`, these.filter(hollow).map((i) => [x(i), y(i)]));
       dots(svg, name, these.filter((i) => !hollow(i)).map((i) => [x(i), y(i)]));
+      const marked = these.filter((i) => data.log2fc && features.near_limit?.[i] && (hasRows || direction));
+      const outer = (i) => (hasRows ? across((effect[i] < 0 ? data.ci_lower : data.ci_upper)[i]) : x(i));
+      arrows(svg, `${name}-arrow`, marked.map((i) => [outer(i), y(i), effect[i] < 0 ? -1 : 1]));
     }
     for (const mark of svg.querySelectorAll("[class^=callout]")) if (!data.found[mark.classList[0].split("-")[1]]) mark.remove();
     if (hasRows) rows(svg, shown.map((i) => [features.label[i], features.italic[i]]), top, height);

@@ -76,7 +76,7 @@
       ...statistics,
       !(adjusted && data.fragile) && { ...numberColumn("p_value", "p", format.p), className: adjusted ? "number wide-only" : "number" },
       adjusted && numberColumn("q_value", "q", format.p),
-      adjusted && data.q_value_overall && numberColumn("q_value_overall", "Overall q", format.p),
+      adjusted && data.q_value_overall && { ...numberColumn("q_value_overall", "Overall q", format.p), className: "number wide-only" },
       data.fragile && { title: "Verdict", className: "support", cell: verdictCell },
       data.presence && { key: "odds", title: "Presence", descending: true, className: "number wide-only", cell: presenceCell },
       { ...numberColumn("prevalence", "Prevalence", format.percent, true), className: "number wide-only" },

@@ -56,6 +56,9 @@
   // `brief` leaves out what the reasons of a fragile discovery say already.
   linda.flags = (features, data, i, brief = false) => [
     data.absent[i] && !(brief && data.found[i] && linda.doubtCodes(data, i).includes("absent-group")) && ["absent", `No reads in ${data.absent[i]}`, true],
+    data.log2fc && features.near_limit?.[i] && ["at least", "Near the detection limit, so the effect is at least this large", false],
+    data.found[i] && data.explained_by?.[i] && [`or ${data.explained_by[i].replaceAll(";", ", ")}`,
+      `It is no discovery once the model allows for ${data.explained_by[i].replaceAll(";", " or ")}, which could explain it`, true],
     features.singular?.[i] && ["singular", "Singular fit", false],
     features.converged?.[i] === 0 && ["not converged", "The fit did not converge", true],
   ].filter(Boolean);
@@ -65,7 +68,7 @@
     const [id, lineage, label] = [features.id[i], features.lineage[i], features.label[i]];
     if (features.name[i] && id !== lineage) lines.push(element("div", "faint", id));
     if (lineage) lines.push(element("div", "faint", lineage));
-    if (label.includes(" #")) lines.push(element("div", "faint", `In figures: ${label}`));
+    if (label.includes(" #") && label !== features.name[i]) lines.push(element("div", "faint", `In figures: ${label}`));
     return lines;
   };
 
@@ -93,7 +96,7 @@
     ].filter(Boolean);
     const doubts = data.found[i] ? linda.reasons(data, i).map(({ label }) => label) : [];
     return [
-      element("div", "compared", data.name),
+      element("div", "compared", data.title),
       linda.verdict(data, i),
       element("dl", "", ...rows.flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)])),
       ...[...doubts, ...linda.flags(features, data, i).map(([, sentence]) => sentence)].map((text) => element("div", "flag", text)),

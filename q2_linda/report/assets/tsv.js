@@ -22,7 +22,8 @@
 
   const truthCell = (value) => (value ? "True" : "False");
 
-  function cellsOf(name, features, rows) {
+  function cellsOf(name, features, rows, { noVerdict }) {
+    if (name === "verdict") return (i) => (rows.found[i] ? `${rows.support[i]} discovery` : noVerdict);
     if (name === "discovery") return (i) => truthCell(rows.found[i]);
     if (name === "taxon") return (i) => textCell(linda.featureName(features, i));
     if (name === "statistic" && !rows.statistic) return (i) => floatCell(rows.log2fc[i] / rows.se[i]);
@@ -48,7 +49,7 @@
       const features = await linda.load(`${part.prefix}features`);
       for (const each of await linda.loadAll(part, kind)) {
         const [rows, chosen] = choose(view.judge(features, each));
-        const cells = columns.map((name) => cellsOf(name, features, rows));
+        const cells = columns.map((name) => cellsOf(name, features, rows, report));
         const lines = chosen.filter((i) => rows.kept?.[i] !== 0).map((i) => `${cells.map((cell) => cell(i)).join("\t")}\n`);
         pieces.push(new Blob([lines.join("")]));
       }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 from typing import NamedTuple
@@ -9,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.design.coding import Design, Variable
-from q2_linda.engine.design.comparisons import group_names, short_level
+from q2_linda.engine.design.coding import Variable
+from q2_linda.engine.design.comparisons import group_names
+from q2_linda.engine.design.membership import in_cell
 from q2_linda.engine.errors import join_words
 from q2_linda.engine.results.abundances import Abundances
 from q2_linda.engine.results.result import Result
@@ -23,6 +25,7 @@ from q2_linda.report.figures.samples import Group
 from q2_linda.report.figures.style import Key
 from q2_linda.report.findings import Findings
 from q2_linda.report.taxonomy import Names
+from q2_linda.report.titles import place
 
 TOP_FEATURES = 6
 _COLUMNS = 3
@@ -38,23 +41,24 @@ class _Part(NamedTuple):
 
 
 def top_features(findings: Findings) -> np.ndarray:
-    return findings.ranked[:TOP_FEATURES]
+    found = findings.in_turn(findings.ranked[: findings.solid])
+    return np.append(found, findings.ranked[findings.solid :])[:TOP_FEATURES]
 
 
 def abundance_plot(findings: Findings, names: Names, result: Result, data: Abundances) -> Drawing:
-    along, groups, pooled = arrange(findings, result.design, data.covariates)
+    along, groups, pooled = arrange(findings, result, data.covariates)
     axis, short_axis, dot = result.scale.abundance
     shown = top_features(findings)
     caption = _caption(findings, dot, along, pooled)
     drawing = Drawing("Abundances of the top features", style.PAGE_WIDTH, caption=caption)
-    top = style.heading(drawing, findings.comparison.name)
+    top = style.heading(drawing, findings.title)
     labels, label_width = samples.row_labels(groups)
     left = 16 if along else style.MARGIN + label_width + 4
     step = (drawing.width - left) / _COLUMNS
     inset = 24 if along else 0
     width, height = step - inset - 12, 88 if along else len(groups) * samples.row_pitch(groups)
-    titles = [wrapped(names.labels[i], 7, width + 6, 2) for i in shown]
-    title_height = 8.5 * max(map(len, titles)) + 16
+    titles = [_title(findings, names, i, width + 6) for i in shown]
+    title_height = 8.5 * max(map(len, titles)) + 8
     members = np.concatenate([group.members for group in groups])
 
     centres = []
@@ -79,7 +83,8 @@ def abundance_plot(findings: Findings, names: Names, result: Result, data: Abund
             samples.strips(panel, groups, values, observed)
             samples.label_rows(panel, () if column else labels)
         bottom = panel.x_axis()
-        _title(panel, titles[k], names.italic[feature], findings, feature)
+        for up, line in enumerate(reversed(titles[k])):
+            drawing.add(dataclasses.replace(line, x=panel.left, y=panel.top - 4.5 - 8.5 * up))
         centres.append((panel.left + width / 2, panel.top + height / 2))
 
     centre = (left + drawing.width) / 2
@@ -102,14 +107,14 @@ def abundance_plot(findings: Findings, names: Names, result: Result, data: Abund
 
 
 def arrange(
-    findings: Findings, design: Design, covariates: pd.DataFrame
+    findings: Findings, result: Result, covariates: pd.DataFrame
 ) -> tuple[Variable | None, list[Group], list[str]]:
     """The number to plot along, if any; the groups; and the variables that are not shown.
 
     A coefficient of a variable that interacts holds at one value of its partners only, so they are
     shown too where there is room.
     """
-    comparison = findings.comparison
+    comparison, design = findings.comparison, result.design
     by_name = {variable.name: variable for variable in design.variables}
     compared = [by_name[name] for name in comparison.variables]
     variables = [*compared, *design.interacting(compared)]
@@ -118,7 +123,7 @@ def arrange(
     for variable in variables:
         if variable == along or not (variable.levels or variable in compared):
             continue
-        parts = _parts(variable, findings, covariates[variable.name])
+        parts = _parts(variable, findings, covariates[variable.name], result.is_contrast)
         count = len(parts) * math.prod(len(earlier) for _, earlier in splits)
         if count <= (len(style.GROUPS) if along else _MOST_ROWS):
             splits.append((variable, parts))
@@ -127,6 +132,7 @@ def arrange(
 
     # The main variable changes fastest, so that the groups compared are next to each other.
     groups: list[Group] = []
+    sides = _sides(findings, result, covariates)
     for cell in itertools.product(*(parts for _, parts in reversed(splits))):
         everyone = np.ones(len(covariates), dtype=bool)
         members = np.flatnonzero(np.all([everyone, *(part.samples for part in cell)], axis=0))
@@ -134,6 +140,8 @@ def arrange(
             continue
         if along:
             color = style.GROUPS[len(groups)]
+        elif sides is not None:
+            color = style.BY_DIRECTION[sides[members[0]]] if np.ptp(sides[members]) == 0 else INK
         else:
             color = cell[-1].color if all(part.color != style.GREY for part in cell) else style.GREY
         groups.append(Group(", ".join(part.label for part in cell), members, color))
@@ -141,7 +149,19 @@ def arrange(
     return along, groups, [v.name for v in design.variables if v not in drawn]
 
 
-def _parts(variable: Variable, findings: Findings, values: pd.Series) -> list[_Part]:
+def _sides(findings: Findings, result: Result, covariates: pd.DataFrame) -> np.ndarray | None:
+    """If a contrast compares cells: 1 for a sample of the first, -1 of the others, and else 0."""
+    design, cells = result.design, findings.comparison.cells
+    if not cells:
+        return None
+    codes = {v.operand: pd.Categorical(covariates[v.name], v.levels).codes for v in design.factors}
+    first, *others = (in_cell(cell, design, codes) for cell in cells)
+    return first.astype(int) - np.any(others, axis=0)
+
+
+def _parts(
+    variable: Variable, findings: Findings, values: pd.Series, contrast: bool
+) -> list[_Part]:
     if not variable.levels:
         median = values.median()
         high = (values > median).to_numpy()
@@ -152,33 +172,32 @@ def _parts(variable: Variable, findings: Findings, values: pd.Series) -> list[_P
     levels = dict(zip(group_names(variable, variable.levels), variable.levels))
     used = [levels[name] for name in findings.comparison.groups if name in levels]
     # A contrast averages over a partner's levels, and a coefficient holds at its reference.
-    used = used or list(variable.levels if findings.is_contrast else variable.levels[:1])
+    used = used or list(variable.levels if contrast else variable.levels[:1])
     colors = {**dict.fromkeys(used, INK), used[-1]: style.DOWN, used[0]: style.UP}
     few = len(levels) <= len(style.GROUPS)
-    plain = all(short_level(variable, level) == level for level in variable.levels)
-    prefix = "" if plain else f"{variable.name} = "
     return [
-        _Part(prefix + level, (values == level).to_numpy(), colors.get(level, style.GREY))
+        _Part(place(variable, level), (values == level).to_numpy(), colors.get(level, style.GREY))
         for level in variable.levels
         if few or level in used
     ]
 
 
-def _title(panel: Panel, lines: list[str], italic: int, findings: Findings, feature: int) -> None:
-    for i, line in enumerate(lines):
-        y = panel.top - 13 - 8.5 * (len(lines) - 1 - i)
-        panel.drawing.add(Text(panel.left, y, line, italic=min(max(italic, 0), len(line))))
+def _title(findings: Findings, names: Names, feature: int, room: float) -> list[Text]:
+    """The lines above a panel, not yet in their places: the name, and then the effect."""
+    lines, italic = [], names.italic[feature]
+    for line in wrapped(names.labels[feature], 7, room, 2):
+        lines.append(Text(0, 0, line, italic=min(max(italic, 0), len(line))))
         italic -= len(line) + 1
     direction = int(findings.direction[feature])
     color = style.BY_DIRECTION[direction] if direction else MUTED
     verdict = " (fragile)" if findings.fragile[feature] else ""
     text = style.effect_and_q(findings, feature) + (verdict if direction else " (n.s.)")
-    panel.drawing.add(Text(panel.left, panel.top - 4.5, text, 6.5, color))
+    return lines + [Text(0, 0, line, 6.5, color) for line in wrapped(text, 6.5, room)]
 
 
 def _caption(findings: Findings, dot: str, along: Variable | None, pooled: list[str]) -> str:
     shown = len(top_features(findings))
-    text = f"The {shown} features with the strongest evidence"
+    text = f"The {shown} features with the strongest evidence, from each direction in turn"
     if findings.count < shown:
         text += "; those marked n.s. are not discoveries"
     text += (

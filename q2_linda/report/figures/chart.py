@@ -39,6 +39,8 @@ _WIDTH = 360.0
 _INTERVAL_TINT = {-1: "#a6cee4", 0: style.PALE, 1: "#ecc2a6"}
 #: The height of a row in a stencil.
 _STENCIL_PITCH = 11.0
+#: The shapes of the keys that depend on which features are shown.
+_SPECIAL = ("cross", "ring", "arrow")
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,16 @@ class Chart:
     def hollow(self) -> np.ndarray:
         return self.findings.doubted[self.features]
 
+    @property
+    def arrows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The dots whose effect is at least this large, and the x at which each one's mark ends."""
+        # Among the many dots of a volcano, only discoveries are marked.
+        marked = self.findings.understated[self.features]
+        if self.intervals is None:
+            return marked & (self.direction != 0), self.x
+        lower, upper = self.intervals.clip(*self.x_limits).T
+        return marked, np.where(self.x < 0, lower, upper)
+
 
 def draw(chart: Chart, names: Names) -> Drawing:
     pitch = float(np.clip(400 / len(chart.features), 9, 16))
@@ -91,10 +103,13 @@ def draw(chart: Chart, names: Names) -> Drawing:
         crosses = panel.x(chart.uncorrected), panel.y(chart.y + CROSS_DROP)
         drawing.add(Dots(*crosses, MUTED, min(pitch / 8, 1.6), "cross"))
     ends = None if chart.intervals is None else panel.x(chart.intervals.clip(*chart.x_limits))
+    marked, outer = chart.arrows
     for name, direction in SERIES.items():
         these = chart.direction == direction
         within = None if ends is None else ends[these]
         drawing.add(*_series(chart, name, x[these], y[these], chart.hollow[these], within))
+        these &= marked
+        drawing.add(_arrows(chart, name, panel.x(outer[these]), y[these], chart.x[these]))
 
     if chart.y_label:
         drawing.targets = Targets(x, y, chart.features)
@@ -114,9 +129,10 @@ def draw(chart: Chart, names: Names) -> Drawing:
 def stencil(chart: Chart, names: Names, drawn: Drawing) -> Stencil:
     """With room for any feature. It keeps the names that were placed in the `drawn` figure."""
     findings, rows = chart.findings, not chart.y_label
-    keys = [key._replace(number=None) for key in chart.keys if key.shape not in ("cross", "ring")]
+    keys = [key._replace(number=None) for key in chart.keys if key.shape not in _SPECIAL]
     if findings.checked or findings.doubted.any():
         keys.append(style.open_key(findings))
+    keys += [style.ARROW_KEY] if findings.understated.any() else []
     chart = dataclasses.replace(chart, scope="…", keys=keys)
     if rows:
         limits = style.about_zero(findings, findings["ci_lower"], findings["ci_upper"])
@@ -129,6 +145,7 @@ def stencil(chart: Chart, names: Names, drawn: Drawing) -> Stencil:
     for name in SERIES:
         ends = np.zeros((2, 2)) if rows else None
         drawing.add(*_series(chart, name, origin, origin, np.array([True, False]), ends))
+        drawing.add(_arrows(chart, name, origin[:1], origin[:1], np.ones(1)))
     if rows:
         drawing.add(_row_name(panel, 0, "……", 1))
     else:
@@ -144,7 +161,7 @@ def _panel(chart: Chart, labels: list[str], pitch: float) -> Panel:
         left = style.MARGIN + 5 + max(text_width(label, 7) for label in labels)
         height = pitch * (chart.y_limits[0] - chart.y_limits[1])
     drawing = Drawing(chart.title, max(left + 220, _WIDTH), caption=chart.caption)
-    top = style.heading(drawing, chart.findings.comparison.name, chart.scope) + 2
+    top = style.heading(drawing, chart.findings.title, chart.scope) + 2
     width = drawing.width - left - 10
     return Panel(drawing, left, top, width, height, chart.x_limits, chart.y_limits)
 
@@ -184,6 +201,12 @@ def _series(
         Lines(lines, tint, width, bulk=bulk, name=f"{name}-interval"),
         *style.dots(x, y, color, radius, hollow, bulk, name),
     ]
+
+
+def _arrows(chart: Chart, name: str, x: np.ndarray, y: np.ndarray, effects: np.ndarray) -> Lines:
+    gap = np.where(effects < 0, -1, 1) * (chart.radius + 0.4 if chart.intervals is None else -2)
+    color, size = style.BY_DIRECTION[SERIES[name]], chart.radius * (0.8 if chart.y_label else 1.2)
+    return style.arrows(x + gap, y, effects, color, size, f"{name}-arrow")
 
 
 def _row_name(panel: Panel, y: float, label: str, italic: int) -> Text:

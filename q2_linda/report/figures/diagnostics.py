@@ -58,7 +58,7 @@ def estimate_distribution(result: Result, findings: Findings) -> Drawing:
     limits = padded(np.append(estimates, [0, mode or 0]))
     width = 2 * bandwidth(estimates) if len(estimates) > 1 else 0
     bins = int(np.clip((limits[1] - limits[0]) / max(width, 1e-12), 15, 70))
-    panel = histogram(drawing, comparison.name, *np.histogram(estimates, bins, limits))
+    panel = histogram(drawing, findings.title, *np.histogram(estimates, bins, limits))
     panel.vertical(0)
     keys = [Key("Zero", MUTED, "dashes")]
     if mode is not None:
@@ -76,7 +76,7 @@ def p_value_histogram(findings: Findings) -> Drawing:
     )
     drawing = Drawing("P-values", WIDTH, caption=caption)
     counts, edges = np.histogram(findings["p_value"], 20, (0, 1))
-    panel = histogram(drawing, findings.comparison.name, counts, edges)
+    panel = histogram(drawing, findings.title, counts, edges)
     panel.horizontal(counts.mean())
     panel.y_axis("Features", whole=True)
     keys = [Key("Expected if nothing changed", MUTED, "dashes")]
@@ -99,7 +99,7 @@ def discovery_curve(findings: Findings) -> Drawing:
     levels = steps if len(steps) <= 500 else np.linspace(0, widest, 501)
     levels = np.union1d(levels, [0, thresholds.alpha, widest])
     counts = np.searchsorted(q_values, levels, side="right")
-    panel = small_panel(drawing, findings.comparison.name, (0, widest), max(counts[-1], 4))
+    panel = small_panel(drawing, findings.title, (0, widest), max(counts[-1], 4))
     panel.y_axis("Discoveries", whole=True)
     bottom = panel.x_axis(thresholds.error_rate.capitalize())
     panel.vertical(thresholds.alpha)

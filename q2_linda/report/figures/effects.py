@@ -22,10 +22,19 @@ def effect_chart(findings: Findings) -> Chart:
 
 
 def interval_chart(findings: Findings, title: str, caption: str) -> Chart:
-    """A row for each named feature, with its uncorrected estimate if it has one."""
+    """The discoveries or, without any, the features that come closest."""
     count = findings.count
-    most = NAMED_OF_MANY if count > MOST_NAMED else count or min(NAMED_OF_NONE, findings.tested)
-    shown = _by_effect(findings, findings.ranked[:most])
+    shown = findings.ranked[: count or min(NAMED_OF_NONE, findings.tested)]
+    if count > MOST_NAMED:
+        shown = findings.in_turn(shown)[:NAMED_OF_MANY]
+    return rows_chart(findings, shown, title, _scope(findings, len(shown)), caption)
+
+
+def rows_chart(
+    findings: Findings, shown: np.ndarray, title: str, scope: str, caption: str
+) -> Chart:
+    """A row for each `shown` feature, with its uncorrected estimate if it has one."""
+    shown = _by_effect(findings, shown)
     intervals = _intervals(findings, shown)
     uncorrected = findings["log2fc_uncorrected"][shown] if findings.corrected else None
     crosses = [] if uncorrected is None else [uncorrected]
@@ -34,7 +43,7 @@ def interval_chart(findings: Findings, title: str, caption: str) -> Chart:
         title,
         caption,
         findings,
-        _scope(findings, len(shown)),
+        scope,
         features=shown,
         y=np.arange(len(shown)),
         x_limits=style.about_zero(findings, findings["log2fc"][shown], *intervals.T, *crosses),
@@ -44,6 +53,7 @@ def interval_chart(findings: Findings, title: str, caption: str) -> Chart:
             Key(f"{estimate}, with 95% interval", INK, "interval"),
             *([Key("Uncorrected", MUTED, "cross")] if crosses else []),
             *style.doubt_keys(findings, shown),
+            *style.arrow_keys(findings, shown),
         ],
         intervals=intervals,
         uncorrected=uncorrected,
@@ -65,7 +75,7 @@ def ranked_effect_chart(findings: Findings) -> Chart:
         x_limits=style.about_zero(findings, findings["log2fc"][shown], *intervals.T),
         y_limits=(1.015 * len(shown), -0.01 * len(shown)),
         radius=1.3,
-        keys=style.doubt_keys(findings, shown),
+        keys=[*style.doubt_keys(findings, shown), *style.arrow_keys(findings, shown)],
         y_label="Rank",
         intervals=intervals,
     )
@@ -83,10 +93,8 @@ def _scope(findings: Findings, shown: int) -> str:
     count, rule = findings.count, findings.thresholds.rule
     if not count:
         return f"no discoveries at {rule}; the {shown} smallest p-values"
-    if shown < count and findings.solid < count:
-        return f"{shown} of {count:,} discoveries at {rule}, solid ones first"
     if shown < count:
-        return f"the {shown} most significant of {count:,} discoveries at {rule}"
+        return f"{shown} of {count:,} discoveries at {rule}: the strongest of each direction"
     return f"{count} {'discovery' if count == 1 else 'discoveries'} at {rule}"
 
 
@@ -98,12 +106,7 @@ def _caption(findings: Findings) -> str:
     if findings.corrected:
         text += " Crosses are the estimates before the correction."
     if not findings.count:
-        margin = float(np.median(findings["ci_upper"] - findings["ci_lower"])) / 2
-        return (
-            "These features come closest, and none of them is a discovery. That does not show "
-            f"that nothing changed: the typical interval reaches {margin:.2g} log₂ units to each "
-            f"side, so smaller changes would go unseen. {text}"
-        )
+        return f"These features come closest, and none of them is a discovery. {text}"
     if findings.solid < findings.count:
         text += " Open dots are fragile discoveries; the table gives the reason for each."
     if absent := int((findings.absent[findings.direction != 0] != "").sum()):

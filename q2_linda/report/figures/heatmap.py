@@ -34,7 +34,7 @@ def heat_map(columns: Sequence[Findings], names: Names, comparisons: int, axis: 
     reach = max(float(np.abs(effects).max()), 1e-3)
 
     cell = float(np.clip(240 / len(columns), 12, 30))
-    headers = [fitted(findings.comparison.name, 7, 220) for findings in columns]
+    headers = [fitted(findings.title, 7, 330) for findings in columns]
     slants = np.array([text_width(header, 7) for header in headers]) * math.sqrt(0.5)
     left = style.MARGIN + 4 + max(text_width(names.labels[i], 7) for i in shown)
     top = float(slants.max()) + 16
@@ -57,6 +57,9 @@ def heat_map(columns: Sequence[Findings], names: Names, comparisons: int, axis: 
         drawing.add(
             Text(left - 4, row + 2.5, names.labels[i], anchor="end", italic=names.italic[i])
         )
+    marked = y[columns[0].understated[shown], 0]
+    edge = np.full(len(marked), left + cell * len(columns) + 2)
+    drawing.add(style.arrows(edge, marked, np.ones(len(marked)), INK, 2))
     for centre, header in zip(centres, headers):
         drawing.add(Text(centre, top - 3, header, angle=45))
 
@@ -67,7 +70,9 @@ def heat_map(columns: Sequence[Findings], names: Names, comparisons: int, axis: 
     keys = [Key(columns[0].thresholds.rule, INK)]
     if columns[0].checked:
         keys = [Key(f"Solid at {keys[0].text}", INK), Key("Fragile", INK, "ring")]
-    drawing.height = style.legend(drawing, bar.x_axis(axis), keys)
+    drawing.height = style.legend(
+        drawing, bar.x_axis(axis), keys + style.arrow_keys(columns[0], shown)
+    )
     notes = [_note(findings, i) for i in shown for findings in columns]
     features = shown.repeat(len(columns))
     drawing.targets = Targets(x.ravel(), y.ravel(), features, notes, "cell", (cell, _PITCH))
@@ -95,7 +100,7 @@ def _similar_together(effects: np.ndarray, found: np.ndarray) -> np.ndarray:
 
 
 def _note(findings: Findings, feature: int) -> str:
-    return f"{findings.comparison.name}\n{style.result_note(findings, feature)}"
+    return f"{findings.title}\n{style.result_note(findings, feature)}"
 
 
 def _caption(columns: Sequence[Findings], shown: np.ndarray, comparisons: int) -> str:
@@ -111,6 +116,6 @@ def _caption(columns: Sequence[Findings], shown: np.ndarray, comparisons: int) -
     if len(columns) < comparisons:
         text += f", in the {len(columns)} of {comparisons:,} comparisons with the most discoveries"
     return (
-        f"{text}. Red is a positive effect, blue a negative one, and a dot marks a discovery. Each "
-        "column has its own meaning and unit: see its sentence above."
+        f"{text}. In “A against B”, red is more in A, and blue more in the reference B. For a "
+        "slope, red is a rise. A dot marks a discovery."
     )

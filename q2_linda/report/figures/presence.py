@@ -51,7 +51,7 @@ def beside_plot(findings: Findings, presence: Findings, names: Names) -> Drawing
     covered = np.isfinite(presence["p_value"])
     kind = (findings.direction != 0) + 2 * (presence.direction != 0)
     scope = f"{count_of(presence.tested, 'feature')}, discoveries at {findings.thresholds.rule}"
-    top = style.heading(drawing, findings.comparison.name, scope)
+    top = style.heading(drawing, findings.title, scope)
     across = style.about_zero(findings, 1.1 * findings["log2fc"][covered])
     up = style.about_zero(presence, 1.15 * presence["log2fc"])
     panel = Panel(drawing, 38, top + 2, 312, 240, across, up)
@@ -71,11 +71,15 @@ def beside_plot(findings: Findings, presence: Findings, names: Names) -> Drawing
         keys.insert(0, Key(text, color, number=(covered & (kind == k)).sum()))
     if (covered & fragile).any():
         keys.append(Key("fragile in abundance", INK, "ring"))
+    marked = np.flatnonzero(covered & findings.understated & (findings.direction != 0))
+    sides = findings.direction[marked]
+    drawing.add(style.arrows(x[marked] + sides * (size + 0.4), y[marked], sides, MUTED, 0.8 * size))
+    keys += style.arrow_keys(findings, marked)
 
     order = np.lexsort((presence["p_value"], kind < 2))[: presence.tested]
     named = np.arange(min(presence.count, _LABELS))
     label_points(panel, x[order], y[order], order, named, names, level)
-    panel.y_axis(presence.axis)
+    panel.y_axis(fitted(presence.axis, 8, 240))
     for text, place, height, anchor in (
         (f"↑ {presence.comparison.positive}", panel.left + 4, panel.top + 8, "start"),
         (f"↓ {presence.comparison.negative}", panel.right - 3, panel.bottom - 4, "end"),

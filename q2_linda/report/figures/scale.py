@@ -39,8 +39,8 @@ def measurement(result: Result) -> tuple[pd.Series, Quantity] | None:
 
 def mode_gap_plot(result: Result, findings: Sequence[Findings]) -> Drawing:
     """For each comparison, what every effect would have gained had the mode been removed."""
-    names = [each.comparison.name for each in findings]
-    gaps = np.array([result.mode_gaps[name] for name in names])
+    names = [each.title for each in findings]
+    gaps = np.array([result.mode_gaps[each.comparison.name] for each in findings])
     labels = [fitted(name, 7, 200) for name in names]
     left = style.MARGIN + 4 + max(text_width(label, 7) for label in labels)
     measure = "load" if result.scale.kind == "load" else "references"

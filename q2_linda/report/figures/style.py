@@ -31,12 +31,15 @@ MARGIN = 6.0
 class Key(NamedTuple):
     text: str
     color: str
-    shape: str = "dot"  # of `Dots`, or "interval", "tick", "line" or "dashes"
+    shape: str = "dot"  # of `Dots`, or "interval", "arrow", "tick", "line" or "dashes"
     number: int | None = None
 
     @property
     def label(self) -> str:
         return self.text if self.number is None else f"{self.text} ({self.number:,})"
+
+
+ARROW_KEY = Key("At least this large (near the detection limit)", INK, "arrow")
 
 
 def heading(drawing: Drawing, name: str, scope: str = "") -> float:
@@ -63,6 +66,8 @@ def legend(drawing: Drawing, top: float, keys: Iterable[Key]) -> float:
         middle = x + half
         if key.shape == "tick":
             drawing.add(Lines(segments(middle, y - 4, middle, y + 4), key.color, 1.4))
+        elif key.shape == "arrow":
+            drawing.add(arrows(np.array([x + 1]), np.array([y]), np.ones(1), key.color, 2))
         elif half == 7:
             line = segments(x, y, x + 14, y)
             drawing.add(Lines(line, key.color, 0.9, dashed=key.shape == "dashes"))
@@ -90,6 +95,19 @@ def dots(
         Dots(x[hollow], y[hollow], color, 0.92 * radius, "ring", bulk=bulk, name=opened),
         Dots(x[~hollow], y[~hollow], color, radius, bulk=bulk, name=name),
     ]
+
+
+def arrows(
+    x: np.ndarray, y: np.ndarray, effects: np.ndarray, color: str, size: float, name: str = ""
+) -> Lines:
+    """Arrowheads that start at `x` and point away from zero: "at least this large"."""
+    tips = x + np.where(effects < 0, -1.3, 1.3) * size
+    points = np.column_stack([x, y - size, tips, y, x, y + size]).reshape(-1, 3, 2)
+    return Lines(points, color, min(0.4 * size, 0.8), bulk=True, name=name)
+
+
+def arrow_keys(findings: Findings, shown: np.ndarray) -> list[Key]:
+    return [ARROW_KEY] if findings.understated[shown].any() else []
 
 
 def open_key(findings: Findings) -> Key:
@@ -153,7 +171,8 @@ def effect_and_q(findings: Findings, feature: int) -> str:
     decimals = 1 - int(np.floor(np.log10(np.clip(spread, 1e-9, 0.1))))
     effect = format(findings["log2fc"][feature], "+.2e" if decimals > 6 else f"+.{decimals}f")
     q_value = significant_digits(findings["q_value"][feature])
-    return f"log₂FC {effect.replace('-', '−')}, {findings.thresholds.symbol} = {q_value}"
+    effect = effect.replace("-", "−") + (" or beyond" if findings.understated[feature] else "")
+    return f"log₂FC {effect}, {findings.thresholds.symbol} = {q_value}"
 
 
 def result_note(findings: Findings, feature: int) -> str:

@@ -62,8 +62,8 @@ def tree_plot(
 
     drawing = Drawing("Taxonomic tree", style.PAGE_WIDTH)
     drawing.caption = _guide(bool(coarser)) + _omissions(findings, len(with_discovery))
-    scope = f"{len(with_discovery):,} of {len(tips):,} taxa hold a discovery"
-    top = style.heading(drawing, findings.comparison.name, f"{scope} at {findings.thresholds.rule}")
+    scope = f"{findings.count:,} of {count_of(findings.tested, 'feature')} are discoveries"
+    top = style.heading(drawing, findings.title, f"{scope} at {findings.thresholds.rule}")
     labels = {k: _label(clades.taxa[k], layout.angle[k]) for k in np.sort(named)}
     heights = [
         (LABELS + text_width(label.name, _SIZE)) * math.cos(layout.angle[k])
@@ -220,6 +220,10 @@ def _draw_effects(
             Lines(stems, color, 0.6, bulk=True),
             *style.dots(x[these], y[these], color, 1.6, findings.doubted[shown][these], bulk=True),
         )
+        these &= findings.understated[shown]
+        start, turn = radius[these, None] + 2 * direction, 1.4 / radius[these, None]
+        head = circle.at(start + [0, 1.8 * direction, 0], angle[these, None] + turn * [-1, 0, 1])
+        drawing.add(Lines(np.stack(head, axis=-1), color, 0.5, bulk=True))
     return x, y
 
 
@@ -231,8 +235,8 @@ def _keys(findings: Findings, dots: int) -> list[Key]:
     ]
     if dots > findings.count:
         keys.append(Key(f"no discovery ({dots - findings.count:,})", style.GREY))
-    doubts = style.doubt_keys(findings, findings.direction != 0)
-    return [*keys, *(key._replace(text=key.text.lower()) for key in doubts)]
+    found = findings.direction != 0
+    return [*keys, *style.doubt_keys(findings, found), *style.arrow_keys(findings, found)]
 
 
 def _draw_key(

@@ -24,6 +24,7 @@ def radius(features: int) -> float:
 def volcano_chart(findings: Findings) -> Chart:
     comparison, thresholds = findings.comparison, findings.thresholds
     evidence = -np.log10(np.maximum(findings["q_value"], SMALLEST_P))
+    found = findings.ranked[: findings.count]
     level = -math.log10(thresholds.alpha)
     highest = max(float(evidence.max()), level, 0.5)
     return Chart(
@@ -43,17 +44,12 @@ def volcano_chart(findings: Findings) -> Chart:
             Key("no discovery", style.GREY, number=findings.tested - findings.count),
             Key("threshold", MUTED, "dashes"),
             *style.doubt_keys(findings),
+            *style.arrow_keys(findings, found),
         ],
         y_label=f"−log₁₀ {thresholds.symbol}",
         level=level,
-        named=_directions_in_turn(findings)[:_LABELS],
+        named=np.argsort(findings.ranked)[findings.in_turn(found)[:_LABELS]],
     )
-
-
-def _directions_in_turn(findings: Findings) -> np.ndarray:
-    """The places of the discoveries in `ranked`: the best of each direction, then the next."""
-    up = findings.direction[findings.ranked[: findings.count]] > 0
-    return np.argsort(np.where(up, up.cumsum(), (~up).cumsum()), kind="stable")
 
 
 def _caption(findings: Findings) -> str:
