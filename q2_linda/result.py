@@ -43,6 +43,8 @@ class LindaResult(Result):
         The tables above are then those of all the parts, and each part has its own `fit`.
     presence
         After `check`, tests of whether features are detected more or less often. Otherwise None.
+    replication
+        The subjects and cages that the fit found, and the level at which each variable varies.
     """
 
     parts: Mapping[str, LindaResult] = field(default_factory=dict)

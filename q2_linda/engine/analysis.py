@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from q2_linda.engine.checks.audit.search import audit_design
+from q2_linda.engine.checks.audit.wording import describe_replication, design_caveats
 from q2_linda.engine.design.comparisons import model_comparisons
 from q2_linda.engine.diagnostics.comparisons import comparison_caveats
 from q2_linda.engine.diagnostics.modes import joint_caveats
@@ -39,8 +41,10 @@ def analyse(study: Study) -> tuple[Result, FitOutcome]:
     )
     terms = frames.term_hypotheses(design, study.reported)
 
-    # 4. Say what a reader should know before believing them.
+    # 4. Say what a reader should know before believing them, first of all about the formula.
+    audit = audit_design(study)
     caveats = [
+        *design_caveats(study, audit, comparisons),
         *study_caveats(study, fitted, zero_rule, depth.sequenced),
         *fit_caveats,
         *feature_caveats,
@@ -61,5 +65,6 @@ def analyse(study: Study) -> tuple[Result, FitOutcome]:
         tested_features=tested,
         mode_gap=mode_gap(study) if study.scale.is_measured else None,
         table_digest=table_digest(study.filtered, tested),
+        replication=describe_replication(study, audit),
     )
     return result, fitted

@@ -44,10 +44,13 @@ REGISTRY: dict[str, Trait] = {
     "constant-load": Trait.NONE,
     "load-in-formula": Trait.NONE,
     # Many discoveries may be false, or point the wrong way.
+    "related-samples": Trait.NONE,
+    "missing-slope": Trait.NONE,
     "not-adjusted": Trait.NONE,
     "first-calibration": Trait.NONE,
     "low-degrees-of-freedom": Trait.OF_TESTS,
     "references-disagree": Trait.NONE,
+    "possible-confounder": Trait.OF_CHECK | Trait.AT_ALPHA,
     "uncertain-zero-point": Trait.OF_TESTS | Trait.OF_MODE,
     "features-lost": Trait.OF_TESTS | Trait.OF_MODE,
     "unequal-spread": Trait.NONE,
@@ -104,6 +107,7 @@ REGISTRY: dict[str, Trait] = {
     "note-unequal-spread": Trait.NONE,
     # Notes on the check.
     "note-checked-by-sample": Trait.OF_CHECK,
+    "note-checked-with-replicates": Trait.OF_CHECK,
     "note-presence-no-depth": Trait.OF_CHECK,
     "note-presence-reads-recovered": Trait.OF_CHECK,
     "note-presence-thinned": Trait.OF_CHECK,

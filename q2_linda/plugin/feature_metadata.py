@@ -61,11 +61,18 @@ def _checked_columns(coefficients: pd.DataFrame, presence: pd.DataFrame) -> Iter
     """What `check` adds, and then ever less of it."""
     keys = ["feature_id", "coefficient"]
     # Metadata has no empty text. Every coefficient gets presence columns, even if they are empty.
-    doubts = coefficients["doubts"].astype(object)
-    table = coefficients[[*keys, *verdicts.COLUMNS]].assign(doubts=doubts.where(doubts != ""))
+    table = coefficients.filter([*keys, *verdicts.COLUMNS])
+    texts = table.filter(["doubts", "explained_by"]).astype(object)
+    table = table.assign(**texts.where(texts != ""))
     table = table.merge(presence[[*keys, *_PRESENCE_PREFIXES]], "left", keys)
     prefixes = {**_VERDICT_PREFIXES, **_PRESENCE_PREFIXES}
-    for kept in (prefixes, ["support", "doubts", "log2_odds_ratio", "q_value"], ["support"]):
+    earlier = [name for name in prefixes if name != "explained_by"]
+    for kept in (
+        prefixes,
+        earlier,
+        ["support", "doubts", "log2_odds_ratio", "q_value"],
+        ["support"],
+    ):
         yield list(_columns(table, "coefficient", {name: prefixes[name] for name in kept}))
 
 

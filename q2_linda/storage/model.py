@@ -10,6 +10,7 @@ from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.design.coding import CodedVariable, Coefficient, Design, Variable
 from q2_linda.engine.design.comparisons import Comparison
 from q2_linda.engine.options import Options
+from q2_linda.engine.results.replication import Replication, Unit
 from q2_linda.engine.study.zeros import Preparation
 
 Record = TypeVar("Record")
@@ -20,6 +21,7 @@ _RECORDS: dict[str, Any] = {
     "preparation": Preparation,
     "warnings": Caveat,
     "comparisons": Comparison,
+    "replication": Replication,
 }
 
 
@@ -38,12 +40,16 @@ def _describe(name: str, value: Any) -> Any:
         return _describe_design(value)
     if name not in _RECORDS or value is None:
         return value
+    if name == "replication":
+        return asdict(value)
     return list(map(vars, value)) if isinstance(value, tuple) else vars(value)
 
 
 def _restore(name: str, value: Any) -> Any:
     if name == "design":
         return _restore_design(value)
+    if name == "replication" and value is not None:
+        value = {**value, "units": [Unit(**unit) for unit in value["units"]]}
     if name == "options":
         # Format 1 has no such option: its inputs were taken as they stood.
         value = {"reading": "literal", **value}

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,17 @@ import pandas as pd
 from q2_linda.engine.blocks import single_threaded_blas
 from q2_linda.engine.caveats import Caveat, Trait
 from q2_linda.engine.checks import verdicts
+from q2_linda.engine.checks.audit.search import Audit, audit_design
+from q2_linda.engine.checks.audit.wording import describe_replication, design_caveats
 from q2_linda.engine.checks.claims import read_claims
-from q2_linda.engine.checks.doubts import find_doubts
-from q2_linda.engine.checks.linear import FEWEST_SUBJECTS, subject_codes
+from q2_linda.engine.checks.confounders import confounder_caveats, explained_by, explanations
+from q2_linda.engine.checks.doubts import doubt_cells, failed_checks
+from q2_linda.engine.checks.linear import FEWEST_SUBJECTS, LinearModel, subject_codes
 from q2_linda.engine.checks.presence import presence_table
 from q2_linda.engine.checks.refits import Refits
+from q2_linda.engine.checks.replicates import with_true_replicates
+from q2_linda.engine.data.metadata import column_names
+from q2_linda.engine.errors import LindaError, quote
 from q2_linda.engine.inference.presence.significance import presence_tests
 from q2_linda.engine.progress import step
 from q2_linda.engine.results.frames import with_rank
@@ -36,22 +44,73 @@ def checked(result: Result, table: Any, metadata: pd.DataFrame, taxonomy: Any) -
 
 
 def _check(result: Result, study: Study, refits: Refits) -> Result:
-    claims = read_claims(result, study)
-    tests, thinned = presence_tests(study, claims.comparisons, claims.rows)
-    doubts = claims.as_column(find_doubts(study, claims, tests, refits.calibrated))
-    presence, caveats = presence_table(result, study, tests, thinned)
-    if study.model.random and subject_codes(study.model) is None:
-        message = (
-            f"No random term has {FEWEST_SUBJECTS} groups or more, so the check left out single "
-            "samples, and not subjects. A solid discovery may still rest on one subject."
-        )
-        caveats.append(Caveat("note-checked-by-sample", message))
-    support = np.array([verdicts.FRAGILE, verdicts.SOLID], dtype=object)[(doubts == "") * 1]
-    columns = dict(zip(verdicts.COLUMNS, (support, doubts, claims.as_column(claims.margin))))
+    claims, audit = read_claims(result, study), audit_design(study)
+    _require_audited_columns(result, study)
     inherited = [caveat for caveat in result.warnings if not caveat.has(Trait.OF_CHECK)]
+    # The fit has said as much, unless it is from an earlier release or had other terms in focus.
+    said = {caveat.code for caveat in inherited}
+    caveats = [c for c in design_caveats(study, audit, claims.comparisons) if c.code not in said]
+    replication, harmed = describe_replication(study, audit), audit.harmed(claims.weights)
+
+    # From here on the study has the random terms that its comparisons need, whatever the formula.
+    def with_replicates(study: Study) -> Study:
+        return audit.random.applied_to(study) if harmed.any() else study
+
+    study = with_replicates(study)
+    tests, thinned = presence_tests(study, claims.comparisons, claims.rows)
+    presence, of_presence = presence_table(result, study, tests, thinned)
+    caveats += [*of_presence, *_replicate_notes(study, audit, bool(harmed.any()))]
+
+    failed, explained = {}, {}
+    if claims.margin.any():
+        retested, not_independent = with_true_replicates(study, claims, harmed)
+        linear = LinearModel(study.model, claims.weights)
+        logs = claims.procedure.log_ratios(study, claims.zero_rule)
+        calibrated = partial(refits.calibrated, adjusted=with_replicates)
+        failed = failed_checks(study, retested, logs, linear, tests, calibrated)
+        if "calibrated" in failed:  # it uses the same replicates, so it would only say so again
+            failed["calibrated"] &= ~not_independent
+        failed["not-independent"] = not_independent
+        explained = explanations(study, audit, retested, logs, linear)
+    discovered = result.coefficients["q_value"].to_numpy()[claims.places] <= result.options.alpha
+    caveats += confounder_caveats(explained, claims, discovered)
+
+    doubts = doubt_cells(claims.margin > 0, failed)
+    support = np.array([verdicts.FRAGILE, verdicts.SOLID], dtype=object)[(doubts == "") * 1]
+    cells = (support, doubts, claims.margin, explained_by(explained, doubts.shape))
     return replace(
         result,
-        coefficients=result.coefficients.assign(**columns),
+        coefficients=result.coefficients.assign(
+            **dict(zip(verdicts.COLUMNS, map(claims.as_column, cells)))
+        ),
         warnings=(*inherited, *caveats),
         presence=with_rank(presence, result.options),
+        replication=replication,
     )
+
+
+def _require_audited_columns(result: Result, study: Study) -> None:
+    """Without them, the discoveries that the fit warned of would pass for solid."""
+    columns = set(column_names(study.metadata))
+    for unit in result.replication.units if result.replication else ():
+        if unit.name not in columns and not columns.issuperset(unit.name.split(":")):
+            raise LindaError(
+                f"The fit found that samples with the same {quote(unit.name)} are related, but "
+                "this metadata has no such column. Give the whole metadata that it was fitted to."
+            )
+
+
+def _replicate_notes(study: Study, audit: Audit, mended: bool) -> Iterator[Caveat]:
+    if mended:
+        terms = " + ".join(term.label for term in audit.random.terms)
+        yield Caveat(
+            "note-checked-with-replicates",
+            f"The verdicts and the tests of presence allowed for {terms}. The estimates and "
+            "q-values of abundance are still those of the formula as it was given.",
+        )
+    if study.model.random and subject_codes(study.model) is None:
+        yield Caveat(
+            "note-checked-by-sample",
+            f"No random term has {FEWEST_SUBJECTS} groups or more, so the check left out single "
+            "samples, and not subjects. A solid discovery may still rest on one subject.",
+        )

@@ -13,9 +13,11 @@ from q2_linda.engine.checks.linear import LinearModel
 from q2_linda.engine.checks.second_opinions import (
     found_by_presence,
     found_when_calibrated,
+    presence_could_confirm,
 )
 from q2_linda.engine.checks.verdicts import DOUBTS, SEPARATOR
 from q2_linda.engine.checks.zero_rules import depends_on_zeros
+from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.inference.presence.significance import PresenceTests
 from q2_linda.engine.study.prepare import Study
@@ -23,18 +25,34 @@ from q2_linda.engine.study.prepare import Study
 Refit = Callable[[Study], tuple[Study, FitOutcome]]
 
 
-def find_doubts(
-    study: Study, claims: Claims, presence: PresenceTests, calibrated: Refit
-) -> np.ndarray:
-    """The (features, comparisons) cells of `doubts`.
+def failed_checks(
+    study: Study,
+    claims: Claims,
+    table: LogTable,
+    linear: LinearModel,
+    presence: PresenceTests,
+    calibrated: Refit,
+) -> dict[str, np.ndarray]:
+    """For each doubt, a (features, comparisons) mask of the claims that raise it.
 
     `calibrated` prepares and fits a published study as calibrated inference would.
     """
-    claimed = claims.margin > 0
-    raised = {"weak": ~claimed}
-    if claimed.any():
-        failed = _checks(study, claims, presence, calibrated)
-        raised.update({code: rows & claimed for code, rows in failed.items()})
+    failed = {}
+    if study.options.inference == "published":
+        failed["calibrated"] = ~found_when_calibrated(*calibrated(study), claims)
+    failed["zero-rule"] = depends_on_zeros(table, linear, claims, study)
+    unit = "one-subject" if linear.has_subjects else "one-sample"
+    failed[unit] = rests_on_one_unit(table, linear, claims, study.options.threads)
+    plain = disagreements(table, linear, claims, study)
+    failed["share-disagrees"], failed["detection-disagrees"] = plain.share, plain.detection
+    absent = plain.absent & ~found_by_presence(presence, claims)
+    failed["absent-group"] = absent & presence_could_confirm(study, presence, claims, absent.any(0))
+    return failed
+
+
+def doubt_cells(claimed: np.ndarray, failed: dict[str, np.ndarray]) -> np.ndarray:
+    """The (features, comparisons) cells of `doubts`."""
+    raised = {"weak": ~claimed, **{code: rows & claimed for code, rows in failed.items()}}
     codes = [code for code in DOUBTS if code in raised]
     numbers = sum(raised[code].astype(int) << bit for bit, code in enumerate(codes))
     texts = [
@@ -42,20 +60,3 @@ def find_doubts(
         for number in range(2 ** len(codes))
     ]
     return np.array(texts, dtype=object)[numbers]
-
-
-def _checks(
-    study: Study, claims: Claims, presence: PresenceTests, calibrated: Refit
-) -> dict[str, np.ndarray]:
-    failed = {}
-    if study.options.inference == "published":
-        failed["calibrated"] = ~found_when_calibrated(*calibrated(study), claims)
-    linear = LinearModel(study.model, claims.weights)
-    table = claims.procedure.log_ratios(study, claims.zero_rule)
-    failed["zero-rule"] = depends_on_zeros(table, linear, claims, study)
-    unit = "one-subject" if linear.has_subjects else "one-sample"
-    failed[unit] = rests_on_one_unit(table, linear, claims, study.options.threads)
-    plain = disagreements(table, linear, claims, study)
-    failed["share-disagrees"], failed["detection-disagrees"] = plain.share, plain.detection
-    failed["absent-group"] = plain.absent & ~found_by_presence(presence, claims)
-    return failed

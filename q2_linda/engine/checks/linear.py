@@ -7,6 +7,8 @@ change that it shows is carried over to the mixed model's own test.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
@@ -19,6 +21,14 @@ from q2_linda.engine.fitting.units import Units, indicators
 FEWEST_SUBJECTS = 5
 # A sum of squares below this share of the sums that it is the difference of is rounding error.
 _CANCELLATION = 1e-13
+
+
+class Addition(NamedTuple):
+    #: (samples, k): responses times this are their effects on what is new, of unit variance.
+    weights: np.ndarray
+    overlap: np.ndarray  # (k, comparisons): each estimate falls by those effects times this
+    widening: np.ndarray  # (comparisons,): and its variance grows by this factor
+    estimable: np.ndarray  # (comparisons,): whether it can be told from the new columns at all
 
 
 class LinearModel:
@@ -41,8 +51,23 @@ class LinearModel:
 
     def estimates(self, table: LogTable) -> np.ndarray:
         """(features, comparisons). A comparison gives no weight to a constant."""
-        shared = table.sample_offset @ self.influence
-        return table.excess @ self.influence + np.outer(table.loadings, shared)
+        return table.project(self.influence)
+
+    def addition(self, columns: np.ndarray) -> Addition:
+        """What the (samples, k) `columns` would do as further fixed effects."""
+        whitened = self._whiten(columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300))
+        new = whitened - self._basis @ (self._basis.T @ whitened)
+        left, lengths, right = np.linalg.svd(new, full_matrices=False)
+        kept = lengths > 1e-7
+        along = right @ (whitened.T @ self.whitened_influence)
+        squares = np.square(self.whitened_influence).sum(axis=0)
+        overlap = along[kept] / lengths[kept, None]
+        return Addition(
+            self._whiten(left[:, kept]),
+            overlap,
+            1 + np.square(overlap).sum(axis=0) / squares,
+            np.square(along[~kept]).sum(axis=0) < 1e-10 * squares,
+        )
 
     def residuals(self, responses: np.ndarray) -> np.ndarray:
         """(samples, features), of the (features, samples) `responses`."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 import pandas as pd
@@ -37,24 +37,31 @@ class Refits:
             self._finest[rounded] = sizing_study(self._read(rounded), unit)
         return self._finest[rounded]
 
-    def calibrated(self, study: Study) -> tuple[Study, FitOutcome]:
-        """A published study as calibrated inference would have prepared and fitted it."""
+    def calibrated(
+        self, study: Study, adjusted: Callable[[Study], Study] = lambda study: study
+    ) -> tuple[Study, FitOutcome]:
+        """A published study as calibrated inference would have prepared and fitted it.
+
+        `adjusted` does to a study that is prepared again whatever was done to this one.
+        """
         if study.has_depth and not study.counts:
             # Estimated reads are rounded for it. If that costs the model a group, shares must do.
             with suppress(LindaError):
-                again, fitted = self._calibrated(study, rounded=True)
+                again, fitted = self._calibrated(study, adjusted, rounded=True)
                 if again.model.design.names == self._names:
                     return again, fitted
-        return self._calibrated(study, rounded=False)
+        return self._calibrated(study, adjusted, rounded=False)
 
-    def _calibrated(self, study: Study, rounded: bool) -> tuple[Study, FitOutcome]:
+    def _calibrated(
+        self, study: Study, adjusted: Callable[[Study], Study], rounded: bool
+    ) -> tuple[Study, FitOutcome]:
         if study.carried is not None:
             # The published sizes hold the very bias that a second opinion is there to find.
-            finest, fitted = self._fit(self.finest(study.carried.unit, rounded), rounded)
+            finest, fitted = self._fit(adjusted(self.finest(study.carried.unit, rounded)), rounded)
             carried = carry(finest, fitted, _zero_rule(finest))
-            study = self._read(rounded).study(study.options.rank, carried)
+            study = adjusted(self._read(rounded).study(study.options.rank, carried))
         elif rounded:
-            study = self._read(rounded).study(study.options.rank)
+            study = adjusted(self._read(rounded).study(study.options.rank))
         return self._fit(study, rounded)
 
     def _fit(self, study: Study, rounded: bool) -> tuple[Study, FitOutcome]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
 from q2_linda.engine.checks.claims import Claims
 from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.inference.adjustment import adjust
-from q2_linda.engine.inference.presence.significance import PresenceTests
+from q2_linda.engine.inference.presence.significance import PresenceTests, presence_tests
 from q2_linda.engine.inference.procedures import CALIBRATED
 from q2_linda.engine.limits import MIN_FEATURES
 from q2_linda.engine.study.prepare import Study
@@ -27,7 +28,7 @@ def found_when_calibrated(study: Study, fitted: FitOutcome, claims: Claims) -> n
         tests = CALIBRATED.tester(fitted.fit).contrast_tests(claims.weights[asked])
         places = claims.ids.get_indexer(ids)
         for k, effects, p_values in zip(asked, tests.log2fc.T, tests.p_value.T):
-            found[_confirmed(claims, k, places, effects, p_values), k] = True
+            found[agrees(claims, k, places, effects, p_values), k] = True
     return found
 
 
@@ -37,11 +38,28 @@ def found_by_presence(tests: PresenceTests, claims: Claims) -> np.ndarray:
         own = (tests.comparison == k) & ~np.isnan(tests.p_value)
         if own.any():
             columns = tests.feature[own], tests.estimate[own], tests.p_value[own]
-            found[_confirmed(claims, k, *columns), k] = True
+            found[agrees(claims, k, *columns), k] = True
     return found
 
 
-def _confirmed(
+def presence_could_confirm(
+    study: Study, tests: PresenceTests, claims: Claims, asked: np.ndarray
+) -> np.ndarray:
+    """For the comparisons that are `asked`, whether presence would confirm even the clearest case.
+
+    That is a feature that abounds in every sample on one side, and has no reads on the other.
+    """
+    possible = np.zeros(len(asked), dtype=bool)
+    for k in np.flatnonzero(asked):
+        side = study.model.influence @ claims.weights[k] > 1e-12
+        clearest = sparse.csr_array(study.reads.uncapped.max() * np.array([side, ~side]))
+        best = presence_tests(study, [claims.comparisons[k]], np.arange(2), clearest)[0].p_value
+        family = np.append(tests.p_value[tests.comparison == k], np.max(best, initial=0))
+        possible[k] = len(best) and adjust(np.nan_to_num(family, nan=1), "BH")[-1] <= SECOND_LEVEL
+    return possible
+
+
+def agrees(
     claims: Claims, k: int, places: np.ndarray, effects: np.ndarray, p_values: np.ndarray
 ) -> np.ndarray:
     """The `places` among the claims, with -1 for none, at which a family of tests agrees."""

@@ -10,7 +10,7 @@ SOLID, FRAGILE = "solid", "fragile"
 #: Between the codes in a cell of `doubts`.
 SEPARATOR = ";"
 #: What `check` adds to `coefficients`.
-COLUMNS = ("support", "doubts", "scale_margin")
+COLUMNS = ("support", "doubts", "scale_margin", "explained_by")
 PRESENCE_COLUMNS = (
     *("feature_id", "coefficient", "log2_odds_ratio", "se"),
     *("ci_lower", "ci_upper", "p_value", "q_value"),
@@ -25,6 +25,11 @@ class Doubt(NamedTuple):
 #: Each code of `doubts`, in the order in which a cell lists them.
 DOUBTS = {
     "weak": Doubt("No clear effect", "Its 95% interval includes zero."),
+    "not-independent": Doubt(
+        "Too few true replicates",
+        "It does not hold when whole subjects, cages or batches are the replicates, and not their "
+        "samples.",
+    ),
     "calibrated": Doubt(
         "Lost when calibrated",
         "Calibrated inference, which allows for unequal depth, uneven groups and a shift of the "
@@ -68,11 +73,13 @@ def methods_sentences(result: Result) -> list[str]:
     if result.presence is None:
         return []
     published = result.options.inference == "published"
-    random = bool(result.design.random_terms)
     codes = {caveat.code for caveat in result.warnings}
+    mended = [c.message for c in result.warnings if c.code == "note-checked-with-replicates"]
+    random = bool(result.design.random_terms or mended)
     by_subject = random and "note-checked-by-sample" not in codes
     unit = "subject (or other group of the random terms)" if by_subject else "sample"
     kept = [
+        *(["with whole groups of the random terms as the replicates"] if random else []),
         *(["under calibrated inference (an extension by q2-linda)"] if published else []),
         "under other replacements of zeros",
         f"without its most influential {unit}",
@@ -91,5 +98,6 @@ def methods_sentences(result: Result) -> list[str]:
         "its direction agreed with the feature's uncorrected abundance and its detection; "
         "otherwise it was called fragile.",
         "Presence was tested by bias-reduced logistic regression (Firth 1993) of detection on the "
-        f"same fixed effects{depth}, with penalized likelihood-ratio tests{clusters}.",
+        f"same fixed effects{depth}, with penalized likelihood-ratio tests{clusters}."
+        + "".join(f" {sentence}" for sentence in mended[:1]),
     ]

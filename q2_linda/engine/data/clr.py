@@ -48,6 +48,10 @@ class LogTable:
         loading = None if self.loading is None else self.loading[rows]
         return LogTable(excess, self.feature_offset[rows], self.sample_offset, loading)
 
+    def project(self, weights: np.ndarray) -> np.ndarray:
+        """The table times (samples, k) `weights` whose columns sum to zero."""
+        return self.excess @ weights + np.outer(self.loadings, self.sample_offset @ weights)
+
     def dense(self, rows: slice | np.ndarray) -> np.ndarray:
         block = self.excess[rows].toarray()
         block += self.feature_offset[rows, None]

@@ -34,6 +34,9 @@ class Fit:
     size_error : (p, p)
         On a known scale, the covariance of the error that the samples' sizes put into every
         feature's estimates: zeros, if they were measured. None where a mode is to be removed.
+    design_df_terms : (1 + d, p, p)
+        If given, a `covariance` and its `df_terms` that the design alone decides. No feature then
+        has more degrees of freedom than these give.
     """
 
     estimates: np.ndarray
@@ -44,6 +47,7 @@ class Fit:
     extras: Mapping[str, np.ndarray] = field(default_factory=dict)
     procedure: int = 0
     size_error: np.ndarray | None = None
+    design_df_terms: np.ndarray | None = None
 
     def variance(self, weights: np.ndarray) -> np.ndarray:
         """The (m, k) variances of k contrasts, given as (k, p) or (m, k, p) weights."""
@@ -51,11 +55,23 @@ class Fit:
 
     def df(self, weights: np.ndarray) -> np.ndarray:
         """The (m, k) degrees of freedom of those contrasts."""
-        variance = _quadratic(weights, self.covariance)
-        excess = np.zeros((len(self.scale), weights.shape[-2]))
-        for k in range(self.df_terms.shape[1]):
-            excess += (_quadratic(weights, self.df_terms[:, k]) / variance) ** 2
-        return self.residual_df / (1 + self.residual_df * excess)
+        df = satterthwaite_df(weights, self.covariance, self.df_terms, self.residual_df)
+        if (terms := self.design_df_terms) is None:
+            return df
+        return np.minimum(
+            df, satterthwaite_df(weights, terms[:1], terms[None, 1:], self.residual_df)
+        )
+
+
+def satterthwaite_df(
+    weights: np.ndarray, covariance: np.ndarray, df_terms: np.ndarray, residual_df: float
+) -> np.ndarray:
+    """The arguments are as in `Fit`."""
+    variance = _quadratic(weights, covariance)
+    excess = np.zeros(np.broadcast_shapes((len(df_terms), 1), variance.shape))
+    for k in range(df_terms.shape[1]):
+        excess += (_quadratic(weights, df_terms[:, k]) / variance) ** 2
+    return residual_df / (1 + residual_df * excess)
 
 
 def _quadratic(weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from q2_linda.engine.design.comparisons import Comparison
     from q2_linda.engine.fitting.stored import Fit
     from q2_linda.engine.options import Options
+    from q2_linda.engine.results.replication import Replication
     from q2_linda.engine.scales.scale import Scale
     from q2_linda.engine.study.zeros import Preparation
 
@@ -47,6 +48,8 @@ class Result:
     table_digest: np.ndarray | None = None
     #: The comparisons were made by `contrast`, and are not the formula's own coefficients.
     is_contrast: bool = False
+    #: The design that the fit found. Formats 1 and 2 have none.
+    replication: Replication | None = None
 
     @property
     def by_rank(self) -> Mapping[str, Result]:

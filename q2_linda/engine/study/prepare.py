@@ -13,6 +13,7 @@ import pandas as pd
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.amounts import Amounts
 from q2_linda.engine.data.filtering import Filtered, filter_table
+from q2_linda.engine.data.matching import matching_rows
 from q2_linda.engine.data.metadata import Columns, column_names, column_uses, read_columns
 from q2_linda.engine.data.source import Source, read_source
 from q2_linda.engine.design.coding import Variable
@@ -30,7 +31,9 @@ from q2_linda.engine.scales.sizes import CarriedSizes, Measurement
 @dataclass(frozen=True, eq=False)
 class Study:
     options: Options
+    formula: Formula
     metadata: pd.DataFrame  # as it was given
+    metadata_rows: np.ndarray  # its row for every sample of the input table
     columns: Columns  # the formula's columns, for every sample of the input table
     amounts: Amounts
     filtered: Filtered
@@ -119,7 +122,9 @@ class Inputs(NamedTuple):
         reads = Reads(filtered, amounts, self.source.table.values, may_recover, measured)
         return Study(
             options,
+            self.formula,
             self.metadata,
+            matching_rows(self.metadata, self.source.table),
             self.columns,
             amounts,
             filtered,

@@ -356,6 +356,7 @@ def test_fold_changes_from_an_empty_body_site_are_findings_of_presence():
 @needs_studies
 def test_nothing_solid_falls_with_age_while_it_is_detected_more_often():
     table, metadata = load_study("ecam")
+    metadata = metadata[["month"]]
     checked = linda(table, metadata, "month", zero_handling="pseudocount").check(table, metadata)
     falling = rows_of(checked, "month").query("q_value <= 0.05 and log2fc < 0")
     seen = table[falling.index] > 0

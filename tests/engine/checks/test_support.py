@@ -7,9 +7,9 @@ import statsmodels.api as sm
 from scipy import stats
 
 from q2_linda import linda
+from q2_linda.engine.checks import doubts
 from q2_linda.engine.checks.linear import subject_codes
 from q2_linda.engine.data.clr import LogTable
-from q2_linda.engine.inference.presence import significance
 from q2_linda.engine.inference.published.mode import find_mode
 from tests.engine.support import model_of, rows_of, small_study
 
@@ -23,12 +23,14 @@ def thin_study(seed=0, n_features=300, n_samples=24):
 
 
 def checked_rows(table, metadata, formula, coefficient="group::b", **options):
+    if "subject" not in formula:  # the audit would put it back
+        metadata = metadata.drop(columns="subject", errors="ignore")
     result = linda(table, metadata, formula, winsor_quantile=1, **options).check(table, metadata)
     return rows_of(result, coefficient).query("p_value < 0.05"), result
 
 
 def has(rows, code):
-    return rows["doubts"].str.split(";").map(lambda doubts: code in doubts)
+    return rows["doubts"].str.split(";").map(lambda codes: code in codes)
 
 
 def corrected_logs(table, result, matrix):
@@ -221,7 +223,8 @@ def test_absence_is_a_doubt_only_if_presence_does_not_confirm_it():
 
 
 def test_absence_counts_only_in_the_groups_compared(monkeypatch):
-    monkeypatch.setattr(significance, "FEWEST_SAMPLES", 100)  # so that presence confirms nothing
+    monkeypatch.setattr(doubts, "found_by_presence", lambda tests, claims: claims.margin < 0)
+    monkeypatch.setattr(doubts, "presence_could_confirm", lambda *_: True)
     table, metadata = thin_study(n_samples=48)
     group, male = metadata["group"], metadata["sex"] == "m"
     noise = np.arange(48) % 5

@@ -30,9 +30,11 @@ def scaled(factors):
 
 def test_a_sound_study_has_no_warning():
     assert codes(run("group + age + (1 | subject)")) == set()
-    assert codes(run("sex / age")) == set()
+    assert codes(run("sex / age", columns={"subject": 0})) == set()
     for total in (1, 100, 1e6):
-        assert codes(run("sex", TABLE.div(TABLE.sum(axis=1) / total, axis=0))) == set()
+        assert (
+            codes(run("sex", TABLE.div(TABLE.sum(axis=1) / total, axis=0), {"subject": 0})) == set()
+        )
     assert "constant-slope" not in codes(run("sex + (age | subject)"))
 
 

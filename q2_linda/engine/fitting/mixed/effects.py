@@ -21,6 +21,7 @@ from q2_linda.engine.design.coding import (
     expand_terms,
 )
 from q2_linda.engine.design.estimability import factorize
+from q2_linda.engine.design.partitions import is_constant_within
 from q2_linda.engine.design.variables import losses
 from q2_linda.engine.errors import LindaError, listing, quote
 from q2_linda.engine.formula.parser import Operand, RandomTerm
@@ -62,9 +63,7 @@ class RandomEffects:
         return bool(np.linalg.matrix_rank(changes, tol=1e-8) >= self.width - 1)
 
     def is_nested_in(self, other: RandomEffects) -> bool:
-        parent = np.zeros(self.n_groups, dtype=int)
-        parent[self.codes] = other.codes
-        return bool((parent[self.codes] == other.codes).all())
+        return is_constant_within(other.codes, self.codes)
 
 
 def build_random_effects(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from q2_linda.engine.fitting.mixed.search import LARGEST_ROOT, Search, has_level
 from q2_linda.engine.fitting.mixed.stacks import eigh, product
 from q2_linda.engine.fitting.mixed.structure import Structure, check_memory, split_terms
 from q2_linda.engine.fitting.mixed.summaries import cells_to_visit, summarise
-from q2_linda.engine.fitting.stored import NO_VARIATION, Fit, FitOutcome
+from q2_linda.engine.fitting.stored import NO_VARIATION, Fit, FitOutcome, satterthwaite_df
 from q2_linda.engine.workers import distribute, most_rows
 
 NO_RESIDUAL = "a failed mixed fit, with no variation left within the groups"
@@ -90,6 +91,35 @@ class MixedModel:
             float(structure.n - structure.p),
         )
         return FitOutcome(fit, failures, diagnostics)
+
+    @cached_property
+    def design_df_terms(self) -> np.ndarray:
+        """`Fit.design_df_terms`: those expected where each random effect is as large as the noise.
+
+        A feature whose cages happen to agree is fitted with no variance between them, and then gets
+        the degrees of freedom of independent samples. Chance does that to many features when cages
+        are few. These leave it with those of the cages, as an analysis of variance would.
+        """
+        structure, back, p = self.structure, self.to_coefficients, self.structure.p
+        phi = np.concatenate(
+            [np.eye(t.width)[np.tril_indices(t.width)] for t in self.parameters.terms]
+        )
+        no_data = structure.moments(np.zeros((structure.n, 1)))
+        no_data.rest_yy[:] = 1
+        at = Evaluation(structure, phi[None], no_data)
+        # With no data, the derivatives are tr(P Gj) and -tr(P Gi P Gj).
+        gradient, hessian, _ = at.derivatives()
+        log_rss, covariance = -gradient[0] / (structure.n - p), at.weighting.k[0, :p, :p]
+        curvature, directions = np.linalg.eigh(-hessian[0] + np.outer(gradient[0], log_rss))
+        curved = curvature > _FLAT
+        slopes = at.covariance_gradient()[0] + log_rss[:, None, None] * covariance
+        terms = np.tensordot(directions[:, curved] / np.sqrt(curvature[curved]), slopes, (0, 0))
+        return _symmetric(back @ np.concatenate([covariance[None], terms]) @ back.T)
+
+    def design_df(self, weights: np.ndarray) -> np.ndarray:
+        """The degrees of freedom that the design gives each row of the (k, p) `weights`."""
+        terms, residual_df = self.design_df_terms, self.structure.n - self.structure.p
+        return satterthwaite_df(weights, terms[:1], terms[None, 1:], residual_df)[0]
 
     def _fit_block(self, clr: LogTable) -> _Block:
         structure, parameters, back = self.structure, self.parameters, self.to_coefficients

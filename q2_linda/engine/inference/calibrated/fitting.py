@@ -51,7 +51,8 @@ def fit(study: Study, zero_rule: str) -> tuple[FitOutcome, list[Caveat]]:
         fitted, caveats = _fit_shares(study)
     else:
         fitted, caveats = _fit_known(study, zero_rule), known_scale.notes(study, zero_rule)
-    fitted = replace(fitted, fit=replace(fitted.fit, procedure=PROCEDURE))
+    most_df = None if study.model.mixed is None else study.model.mixed.design_df_terms
+    fitted = replace(fitted, fit=replace(fitted.fit, procedure=PROCEDURE, design_df_terms=most_df))
     return fitted, [*caveats, *_limitations(study)]
 
 

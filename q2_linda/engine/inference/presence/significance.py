@@ -57,10 +57,13 @@ class _Plan(NamedTuple):
 
 
 def presence_tests(
-    study: Study, comparisons: Sequence[Comparison], rows: np.ndarray
+    study: Study,
+    comparisons: Sequence[Comparison],
+    rows: np.ndarray,
+    reads: sparse.csr_array | None = None,
 ) -> tuple[PresenceTests, np.ndarray]:
-    """Test those `rows` of the filtered table. Also tells which comparisons were thinned."""
-    model, reads = study.model, study.reads.uncapped
+    """Test those `rows` of `reads`, or else of the filtered table. Also tells what was thinned."""
+    model, reads = study.model, study.reads.uncapped if reads is None else reads
     weights = np.array([comparison.weights for comparison in comparisons])
     depths = study.reads.sizes if study.reads.found else None
     influence = weights @ model.to_coefficients @ model.basis.T

@@ -1,0 +1,231 @@
+"""The ways in which samples might be related that the formula does not allow for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from q2_linda.engine.checks.audit.alignment import by_unit, chance_of_more, largest_units_within
+from q2_linda.engine.checks.audit.likeness import Component
+from q2_linda.engine.data.spellings import FEW_VALUES
+from q2_linda.engine.data.unused import MISSING, Unused, with_loners
+from q2_linda.engine.design.coding import Variable
+from q2_linda.engine.design.partitions import combinations, count_groups, is_constant_within
+from q2_linda.engine.fitting.model import Model
+from q2_linda.engine.fitting.units import Units, indicators
+from q2_linda.engine.formula.functions import Operand
+
+#: Two on each side of a comparison are the fewest groups that can be its replicates.
+FEWEST_GROUPS = 4
+#: Groups that cross a comparison need more. Fewer are a covariate, for the scientist to weigh.
+FEWEST_CROSSED = 5
+#: The level of each of the audit's tests, shared between all that it is tried on.
+LEVEL = 0.01
+
+
+class Kind(Enum):
+    UNUSED = auto()  # a column outside the formula groups the samples
+    NUMBER = auto()  # a column that is fitted as a slope names the groups
+    CELLS = auto()  # a grouping's samples go together only at the same level of a factor
+    SLOPE = auto()  # each group has its own slope along a number
+
+
+class Grouping(NamedTuple):
+    columns: tuple[str, ...]  # each combination of their values is a group
+    codes: np.ndarray
+
+
+class Candidate(NamedTuple):
+    kind: Kind
+    grouping: Grouping
+    #: Marks the coefficients whose false discoveries it could cause, and those that it could pair.
+    may_harm: np.ndarray
+    may_pair: np.ndarray
+    variable: Variable | None = None  # the factor of `CELLS`, or the number of `SLOPE`
+    slope: np.ndarray | None = None
+    #: A plainer account of the same likeness, which it must outdo: a trend, or a coarser grouping.
+    rival: Component | None = None
+
+    @property
+    def component(self) -> Component:
+        return Component(self.grouping.codes, self.slope)
+
+
+class Candidates:
+    """`audited` holds the places of the coefficients that matter."""
+
+    def __init__(self, model: Model, unused: Unused, audited: np.ndarray, logs: np.ndarray) -> None:
+        self._model, self._unused, self._logs = model, unused, logs
+        self._weights = model.influence[:, audited]
+        self._coefficients = [model.design.coefficients[j] for j in audited]
+        self._variables = list(dict.fromkeys(v for c in self._coefficients for v in c.variables))
+        self._every = np.ones(len(audited), dtype=bool)
+        repeats = unused.n_groups < (unused.codes != MISSING).sum(axis=1)
+        self._groupings = np.flatnonzero(repeats)
+        self._codes = with_loners(unused.codes[repeats])
+
+    def beside(self, units: Sequence[Grouping]) -> Iterator[Candidate]:
+        """Those that a model with these `units` still lacks."""
+        if len(self._groupings):
+            yield from self._unused_columns([unit.codes for unit in units])
+            yield from self._renumbered_columns([unit.codes for unit in units])
+        yield from self._numbers([unit.codes for unit in units])
+        for unit in units:
+            yield from self._courses(unit)
+
+    def _values(self, variable: Variable) -> np.ndarray:
+        values = self._model.values[variable.operand]
+        return values.astype(np.intp) if variable.levels else values
+
+    def _involving(self, variables: Sequence[Variable]) -> np.ndarray:
+        return np.array([any(v in variables for v in c.variables) for c in self._coefficients])
+
+    def _unused_columns(self, units: list[np.ndarray]) -> Iterator[Candidate]:
+        """Those whose groups lie on one side of a comparison, or hold both sides evenly."""
+        chance = chance_of_more(self._weights, self._codes)
+        notable = (np.minimum(chance, 1 - chance) <= LEVEL).any(axis=1)
+        enough = self._unused.n_groups[self._groupings] >= FEWEST_GROUPS
+        for place in np.flatnonzero(notable & enough):
+            column, codes = self._groupings[place], self._codes[place]
+            inner = largest_units_within(codes, units)
+            if count_groups(inner) == count_groups(codes):
+                continue
+            nested = [v for v in self._variables if is_constant_within(self._values(v), codes)]
+            may_harm, may_pair = self._involving(nested), ~self._every
+            if self._unused.n_groups[column] >= FEWEST_CROSSED:
+                chance = self._chance_between(inner, codes)
+                may_harm = may_harm | (chance <= LEVEL / len(chance))
+                may_pair = 1 - chance <= LEVEL / len(chance)
+            may_harm &= self._has_replicates(self._unused.codes[column] + 1)
+            if may_harm.any() or may_pair.any():
+                rival = self._crossed_with(codes, nested) if nested else self._trend(column)
+                grouping = Grouping((self._unused.names[column],), codes)
+                yield Candidate(Kind.UNUSED, grouping, may_harm, may_pair, rival=rival)
+
+    def _chance_between(self, inner: np.ndarray, codes: np.ndarray) -> np.ndarray:
+        """`chance_of_more` when whole `inner` units are drawn; a half for comparisons within."""
+        sums = indicators(inner).T @ self._weights
+        between = np.square(sums).sum(axis=0) > 1e-12 * np.square(self._weights).sum(axis=0)
+        chance = np.full(len(between), 0.5)
+        chance[between] = chance_of_more(sums[:, between], by_unit(codes, inner)[None])[0]
+        return chance
+
+    def _has_replicates(self, codes: np.ndarray) -> np.ndarray:
+        """A column with one value for all the controls only restates the comparison."""
+        groups = Units(self._model.basis, np.unique(codes, return_inverse=True)[1])
+        return np.array([not groups.is_essential(column).any() for column in self._weights.T])
+
+    def _trend(self, column: int) -> Component | None:
+        """A score or an age groups the samples too, but they differ by its size."""
+        if (numbers := self._unused.numbers(column)) is None:
+            return None
+        return Component(np.zeros(len(numbers), dtype=np.intp), _standardized(numbers))
+
+    def _crossed_with(self, codes: np.ndarray, nested: list[Variable]) -> Component | None:
+        """The other column, if `codes` only join it to a factor, as "treatment and day" does."""
+        holding = (self._codes[:, by_unit(np.arange(len(codes)), codes)[codes]] == self._codes).all(
+            1
+        )
+        for other in self._codes[holding & (self._codes.max(axis=1) < codes.max())]:
+            cells = (combinations(other, self._values(v)) for v in nested if v.levels)
+            if any(count_groups(each) == count_groups(codes) for each in cells):
+                return Component(other)
+        return None
+
+    def _renumbered_columns(self, units: list[np.ndarray]) -> Iterator[Candidate]:
+        """Unused columns that may count subjects or cages from 1 again at each level of a factor.
+
+        Nearly any column could, so a plain two-way analysis of variance picks those worth a test.
+        """
+        n, n_groups = len(self._weights), self._codes.max(axis=1) + 1
+        places = np.flatnonzero((n_groups >= FEWEST_GROUPS - 1) & (4 * n_groups <= n))
+        factors = [variable for variable in self._variables if variable.levels]
+        if not len(places) or not factors:
+            return
+        residuals = self._logs - (self._logs @ self._model.basis) @ self._model.basis.T
+        residuals /= np.maximum(np.sqrt(np.square(residuals).mean(axis=1, keepdims=True)), 1e-9)
+        residuals = np.ascontiguousarray(residuals.T / np.sqrt(len(residuals)), dtype=np.float32)
+        for factor in factors:
+            levels = self._values(factor)
+            excess = _interaction_excess(self._codes[places], levels, residuals)
+            for place in places[excess >= 1.5]:
+                codes = self._codes[place]
+                cells = combinations(codes, levels)
+                # A cage holds whole mice; a visit does not.
+                if all(is_constant_within(cells, unit) for unit in units):
+                    grouping = Grouping(
+                        (factor.column, self._unused.names[self._groupings[place]]), cells
+                    )
+                    harmed = self._involving([factor])
+                    yield Candidate(
+                        Kind.CELLS, grouping, harmed, ~self._every, factor, rival=Component(codes)
+                    )
+
+    def _numbers(self, units: list[np.ndarray]) -> Iterator[Candidate]:
+        """Whole numbers that each repeat, and that the formula uses for nothing but one slope."""
+        model = self._model
+        for variable in self._variables:
+            uses = [
+                c
+                for c in model.design.coefficients
+                for v in c.variables
+                if v.column == variable.column
+            ]
+            if variable.levels or variable.operand != Operand(variable.column) or len(uses) > 1:
+                continue
+            values = self._values(variable) * variable.scale + variable.center
+            distinct, codes, sizes = np.unique(np.rint(values), False, True, True)
+            is_whole = np.allclose(values, distinct[codes], rtol=0, atol=1e-6)
+            # Numbers that vary within subjects are times.
+            is_time = not all(is_constant_within(codes, unit) for unit in units)
+            if is_whole and len(sizes) > FEW_VALUES and np.median(sizes) > 1 and not is_time:
+                grouping = Grouping((variable.column,), codes)
+                yield Candidate(Kind.NUMBER, grouping, self._every, self._every, variable)
+
+    def _courses(self, unit: Grouping) -> Iterator[Candidate]:
+        """A unit's own response to each variable that varies within it."""
+        for variable in self._variables:
+            values, harmed = self._values(variable), self._involving([variable])
+            if is_constant_within(values, unit.codes):
+                continue
+            if not variable.levels:
+                if count_groups(unit.codes) >= FEWEST_GROUPS:
+                    slope = _standardized(values)
+                    yield Candidate(Kind.SLOPE, unit, harmed, ~self._every, variable, slope)
+            elif (
+                FEWEST_GROUPS
+                <= count_groups(cells := combinations(unit.codes, values))
+                < len(cells)
+            ):
+                grouping = Grouping((variable.column, *unit.columns), cells)
+                yield Candidate(Kind.CELLS, grouping, harmed, ~self._every, variable)
+
+
+def _standardized(numbers: np.ndarray) -> np.ndarray:
+    """With a gap at the mean."""
+    centred = np.nan_to_num(numbers / np.nanmax(np.abs(numbers)))
+    centred = np.where(np.isnan(numbers), 0, centred - centred[~np.isnan(numbers)].mean())
+    return centred / max(centred.std(), 1e-300)
+
+
+def _interaction_excess(codes: np.ndarray, levels: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """For each row of `codes`, the mean square of its interaction with the factor's `levels`.
+
+    The (samples, features) `residuals` are scaled so that it is about 1 if there is none.
+    """
+    n_levels, n_groups = count_groups(levels), codes.max(axis=1) + 1
+    starts = np.cumsum(n_groups) - n_groups
+    cells = ((codes + starts[:, None]) * n_levels + levels).T.ravel()
+    shape = len(levels), int(n_groups.sum()) * n_levels
+    edges = np.arange(len(levels) + 1) * len(codes)
+    members = sparse.csr_array((np.ones(len(cells), dtype=np.float32), cells, edges), shape)
+    sums = (members.T @ residuals).reshape(-1, n_levels, residuals.shape[1])
+    sizes = np.bincount(cells, minlength=shape[1]).reshape(-1, n_levels)
+    of_cells = (np.square(sums).sum(axis=2) / np.maximum(sizes, 1)).sum(axis=1)
+    of_groups = np.square(sums.sum(axis=1)).sum(axis=1) / np.maximum(sizes.sum(axis=1), 1)
+    df = np.add.reduceat((sizes > 0).sum(axis=1) - 1, starts) - (n_levels - 1)
+    return np.where(df > 0, np.add.reduceat(of_cells - of_groups, starts) / np.maximum(df, 1), 0)

@@ -1,0 +1,112 @@
+"""What the audit found, in a user's words. Only names and counts leave the metadata."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from q2_linda.engine.caveats import Caveat
+from q2_linda.engine.checks.audit.candidates import Kind
+from q2_linda.engine.checks.audit.search import Audit, Finding
+from q2_linda.engine.data.metadata import column_names
+from q2_linda.engine.design.comparisons import Comparison
+from q2_linda.engine.design.partitions import count_groups, is_constant_within
+from q2_linda.engine.errors import join_words, listing, quote
+from q2_linda.engine.formula.writing import write_formula
+from q2_linda.engine.results.replication import Replication, Unit
+from q2_linda.engine.study.prepare import Study
+
+
+def describe_replication(study: Study, audit: Audit) -> Replication:
+    model = study.model
+    ordered = sorted(audit.units, key=lambda unit: count_groups(unit.codes))
+    own = {term.grouping for term in study.formula.random}
+    own |= {(factor.column,) for factor in model.design.factors}
+    # A term such as cage:mouse is known by its last column, unless that names another unit too.
+    endings = [unit.columns[-1] for unit in ordered]
+    units = [
+        Unit(
+            ending if endings.count(ending) == 1 else ":".join(unit.columns),
+            count_groups(unit.codes),
+            unit.columns in own,
+        )
+        for unit, ending in zip(ordered, endings)
+    ]
+    levels = []
+    for variable in model.design.variables:
+        if variable.column not in endings:
+            values = model.values[variable.operand]
+            holding = (
+                u.name for u, g in zip(units, ordered) if is_constant_within(values, g.codes)
+            )
+            levels.append((variable.name, next(holding, "")))
+    return Replication(len(model.basis), tuple(units), tuple(levels))
+
+
+def design_caveats(
+    study: Study, audit: Audit, comparisons: Sequence[Comparison]
+) -> Iterator[Caveat]:
+    """One warning of each code at most."""
+    names = np.array([comparison.name for comparison in comparisons], dtype=object)
+    weights = np.array([comparison.weights for comparison in comparisons])
+    unharmed = ~audit.harmed(weights)
+    by_code: dict[str, list[Finding]] = {}
+    for finding in audit.findings:
+        if (finding.harms(weights) | finding.pairs(weights) & unharmed).any():
+            is_course = (
+                finding.candidate.kind in (Kind.SLOPE, Kind.CELLS) and not finding.renumbered
+            )
+            code = "missing-slope" if is_course else "related-samples"
+            by_code.setdefault(code, []).append(finding)
+    for code, findings in by_code.items():
+        harms = np.any([finding.harms(weights) for finding in findings], axis=0)
+        pairs = np.any([finding.pairs(weights) for finding in findings], axis=0) & unharmed
+        sentences = [_what_was_found(finding) for finding in findings]
+        if harms.any():
+            sentences.append(
+                f"The formula takes {listing(names[harms], 3)} to have more replicates than it "
+                "has, so many of its discoveries may be false."
+            )
+        if pairs.any():
+            sentences.append(
+                f"For {listing(names[pairs], 3)}, ignoring this pairing only costs power."
+            )
+        sentences.append(f"Fit again with this formula: {_mended_formula(study, audit)}")
+        yield Caveat(code, " ".join(sentences), tuple(names[harms | pairs]))
+
+
+def _what_was_found(finding: Finding) -> str:
+    kind, grouping, variable = (
+        finding.candidate.kind,
+        finding.candidate.grouping,
+        finding.candidate.variable,
+    )
+    groups, count = join_words(map(quote, grouping.columns)), count_groups(grouping.codes)
+    if variable is None:
+        return (
+            f"Samples with the same {groups} are alike: the {len(grouping.codes):,} samples come "
+            f"from {count:,} such groups."
+        )
+    name = quote(variable.column)
+    if kind is Kind.NUMBER:
+        return (
+            f"{name} is fitted as a quantity, but its {count:,} numbers seem to name subjects or "
+            "batches: samples with the same number are alike, and there is no trend along it."
+        )
+    if kind is Kind.SLOPE:
+        return f"Each {quote(grouping.columns[-1])} follows its own course along {name}."
+    unit = quote(grouping.columns[-1])
+    if finding.renumbered:
+        return (
+            f"{unit} seems to start its numbers again for each {name}: samples with the same "
+            f"{unit} are alike only if they have the same {name}, which makes {count:,} groups."
+        )
+    return f"Each {unit} has its own response to {name}, which its repeated samples share."
+
+
+def _mended_formula(study: Study, audit: Audit) -> str:
+    numbers = [f.candidate.variable for f in audit.findings if f.candidate.kind is Kind.NUMBER]
+    names = {(variable.operand,) for variable in numbers if variable is not None}
+    fixed = [term for term in study.formula.fixed if term not in names] or study.formula.fixed
+    return write_formula(fixed, audit.random.terms, column_names(study.metadata))

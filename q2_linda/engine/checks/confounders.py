@@ -1,0 +1,178 @@
+"""Columns outside the formula that go with a comparison and would explain a discovery.
+
+After metadeconfoundR (Forslund et al. 2021): a column explains a discovery if, with both in the
+model, the column has an effect on the feature and the comparison no longer has one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from q2_linda.engine.caveats import Caveat
+from q2_linda.engine.checks.audit.alignment import by_unit, largest_units_within
+from q2_linda.engine.checks.audit.search import Audit
+from q2_linda.engine.checks.claims import Claims, is_lost
+from q2_linda.engine.checks.linear import LinearModel
+from q2_linda.engine.checks.verdicts import SEPARATOR
+from q2_linda.engine.data.clr import LogTable
+from q2_linda.engine.data.unused import MISSING, Unused
+from q2_linda.engine.design.partitions import count_groups
+from q2_linda.engine.errors import join_words, quote
+from q2_linda.engine.fitting.units import indicators
+from q2_linda.engine.inference.adjustment import adjust
+from q2_linda.engine.inference.published.mode import find_mode
+from q2_linda.engine.limits import MANY_COEFFICIENTS
+from q2_linda.engine.progress import step
+from q2_linda.engine.study.prepare import Study
+
+#: The false discovery rate of both tests: of the columns, and of a column's effect on the features.
+_LEVEL = 0.05
+# Two numbers whose ranks agree this well are one quantity, as a dose and its logarithm are.
+_SAME_ORDER = 0.99
+
+
+class _Column(NamedTuple):
+    name: str
+    values: np.ndarray  # numbers, or the codes of groups; NaN for a gap
+    is_number: bool
+    matrix: np.ndarray  # (samples, k), what it would add to the design
+
+
+@step("looking for other explanations")
+def explanations(
+    study: Study, audit: Audit, claims: Claims, table: LogTable, linear: LinearModel
+) -> dict[str, np.ndarray]:
+    """For each column that explains any, a (features, comparisons) mask of the claims."""
+    columns = [c for c in _columns(audit.unused) if c.name not in audit.random.columns]
+    if not columns:
+        return {}
+    units = [unit.codes for unit in audit.units]
+    chance = np.array([_chance_of_going_with(column, linear, units) for column in columns])
+    goes_with = np.column_stack(
+        [adjust(of_comparison, "BH") <= _LEVEL for of_comparison in chance.T]
+    )
+    explained = {}
+    for column, marked in zip(columns, goes_with & claims.margin.any(axis=0)):
+        places = [k for k in np.flatnonzero(marked) if not _restates(column, study, claims, k)]
+        if places and (mask := _lost_with(column, places, study, claims, table, linear)).any():
+            explained[column.name] = mask
+    return explained
+
+
+def explained_by(explained: dict[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    cells = np.full(shape, "", dtype=object)
+    for name, mask in explained.items():
+        cells[mask] = np.where(cells[mask] == "", name, cells[mask] + SEPARATOR + name)
+    return cells
+
+
+def confounder_caveats(
+    explained: dict[str, np.ndarray], claims: Claims, discovered: np.ndarray
+) -> Iterator[Caveat]:
+    for k, comparison in enumerate(claims.comparisons):
+        counts = {name: int((mask & discovered)[:, k].sum()) for name, mask in explained.items()}
+        if names := sorted((name for name in counts if counts[name]), key=lambda n: -counts[n]):
+            shares = join_words(
+                (f"{quote(name)} would explain {counts[name]:,}" for name in names), 3
+            )
+            message = (
+                f"Of the {int(discovered[:, k].sum()):,} discoveries for {quote(comparison.name)}, "
+                f"{shares}. Such a column goes with the comparison, and with it in the formula "
+                "those effects vanish; explained_by marks them. Add it if it is a cause in its own "
+                "right, such as a batch or a drug, but not if it follows from what you compare."
+            )
+            yield Caveat("possible-confounder", message, (comparison.name,))
+
+
+def _columns(unused: Unused) -> Iterator[_Column]:
+    """Numbers as a slope, with gaps at the mean; labels as groups, if they are few enough."""
+    for place, (name, codes) in enumerate(zip(unused.names, unused.codes)):
+        if (numbers := unused.numbers(place)) is not None:
+            scaled = numbers / np.nanmax(np.abs(numbers))
+            yield _Column(name, numbers, True, np.nan_to_num(scaled - np.nanmean(scaled))[:, None])
+        elif unused.n_groups[place] <= min(MANY_COEFFICIENTS + 1, len(codes) / 3):
+            values = np.where(codes == MISSING, np.nan, codes)
+            yield _Column(name, values, False, indicators(codes + 1).toarray())
+
+
+def _chance_of_going_with(
+    column: _Column, linear: LinearModel, units: list[np.ndarray]
+) -> np.ndarray:
+    """For each comparison, the p-value of a regression of its weights on the column."""
+    inner = largest_units_within(column.matrix @ np.arange(1, column.matrix.shape[1] + 1), units)
+    weights, matrix = indicators(inner).T @ linear.influence, by_unit(column.matrix, inner)
+    basis = linalg.orth(matrix - matrix.mean(axis=0), 1e-9)
+    df_left, total = count_groups(inner) - 1 - basis.shape[1], np.square(weights).sum(axis=0)
+    if df_left < 1 or not basis.size:
+        return np.ones(len(total))
+    left = np.clip(1 - np.square(basis.T @ weights).sum(axis=0) / np.maximum(total, 1e-300), 0, 1)
+    between = total > 1e-12 * np.square(linear.influence).sum(axis=0)
+    return np.where(between, special.betainc(df_left / 2, basis.shape[1] / 2, left), 1)
+
+
+def _restates(column: _Column, study: Study, claims: Claims, k: int) -> bool:
+    """Whether it only cuts a variable into ranges, or the reverse, as "obese" does with BMI."""
+    known = ~np.isnan(column.values)
+    values = column.values[known]
+    for variable in study.model.design.variables:
+        if variable.name not in claims.comparisons[k].variables:
+            continue
+        own = study.model.values[variable.operand][known]
+        if column.is_number and not variable.levels:
+            ranks = np.array([np.unique(x, return_inverse=True)[1] for x in (values, own)])
+            if np.ptp(own) and abs(np.corrcoef(ranks)[0, 1]) >= _SAME_ORDER:
+                return True
+        if variable.levels and _are_ranges_of(own, values, column.is_number):
+            return True
+        if not column.is_number and _are_ranges_of(values, own, not variable.levels):
+            return True
+    return False
+
+
+def _are_ranges_of(groups: np.ndarray, values: np.ndarray, ordered: bool) -> bool:
+    """Whether groups share no value and, if the values are `ordered`, do not interleave."""
+    order = np.lexsort((groups, values))
+    changes = np.diff(groups[order]) != 0
+    if ordered and changes.sum() >= len(np.unique(groups)):
+        return False
+    return bool((np.diff(values[order])[changes] != 0).all())
+
+
+def _lost_with(
+    column: _Column,
+    places: list[int],
+    study: Study,
+    claims: Claims,
+    table: LogTable,
+    linear: LinearModel,
+) -> np.ndarray:
+    """Add the column to the linear model, and carry the change over to each claim's own test."""
+    lost = np.zeros(claims.margin.shape, dtype=bool)
+    addition = linear.addition(column.matrix)
+    n_added = addition.weights.shape[1]
+    df_left = linear.residual_df - n_added
+    if not n_added or df_left < 1:
+        return lost
+    effects = table.project(addition.weights)[claims.rows]
+    estimates = linear.estimates(table)[claims.rows] if study.scale.removes_mode else None
+    for k in places:
+        if not addition.estimable[k]:
+            continue
+        at = np.flatnonzero(claims.margin[:, k])
+        change, own = -effects @ addition.overlap[:, k], effects[at]
+        if estimates is not None:
+            change += find_mode(estimates[:, k]) - find_mode(estimates[:, k] + change)
+            own = own - np.median(effects, axis=0)
+        squares = linear.squares(table, claims.rows[at])
+        left = np.maximum(squares - np.square(effects[at]).sum(axis=1), 1e-12 * squares)
+        f = np.square(own).sum(axis=1) / n_added / (left / df_left)
+        has_effect = adjust(special.fdtrc(n_added, df_left, f), "BH") <= _LEVEL
+        widening = addition.widening[k] * left / squares * linear.residual_df / df_left
+        ratio = (1 + change[at] / claims.log2fc[at, k]) / np.sqrt(widening)
+        df = np.maximum(claims.df[at, k] - n_added, 1)
+        lost[at, k] = has_effect & is_lost(claims.statistic[at, k], ratio, df)
+    return lost
