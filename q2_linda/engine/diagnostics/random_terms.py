@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from q2_linda.engine.caveats import Caveat
-from q2_linda.engine.errors import quote
+from q2_linda.engine.errors import listing, quote
 from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.study.prepare import Study
 
@@ -14,13 +16,7 @@ _FEW_CLUSTERS = 10
 
 def random_caveats(study: Study, fitted: FitOutcome) -> Iterator[Caveat]:
     random = study.model.random
-    for group, size in {effects.group: effects.n_groups for effects in random}.items():
-        if size < _FEW_CLUSTERS:
-            yield Caveat(
-                "few-clusters",
-                f"The random effects of {quote(group)} rest on only {size} groups. With so few "
-                "clusters their variance is poorly known, and p-values are approximate.",
-            )
+    yield from _few_clusters(study)
     for effects in random:
         if effects.width > 1 and not effects.varies_within_groups():
             yield Caveat(
@@ -46,3 +42,29 @@ def random_caveats(study: Study, fitted: FitOutcome) -> Iterator[Caveat]:
             "estimated variance of zero, or a correlation of 1 or -1. Such fits are valid, but the "
             "data may support only simpler random terms.",
         )
+
+
+def _few_clusters(study: Study) -> Iterator[Caveat]:
+    """For the comparisons that rest on them. One made within three batches rests on its samples."""
+    model = study.model
+    sizes = {effects.group: effects.n_groups for effects in model.random}
+    few = sorted((size, group) for group, size in sizes.items() if size < _FEW_CLUSTERS)
+    if model.mixed is None or not few:
+        return
+    df = model.mixed.design_df(np.eye(len(study.reported)))
+    for size, group in few:
+        resting = study.reported & (df < size)
+        if resting.any():
+            names = tuple(np.array(model.design.names)[resting].tolist())
+            message = (
+                f"The replicates of {listing(names, 3)} are only {size} groups of {quote(group)}, "
+                "however many samples each has. So few can show only effects that are very large "
+                "and alike in every group, and finding none says little."
+            )
+            if study.options.inference == "published":
+                message += (
+                    " The published p-values are far too small wherever the groups happen to "
+                    'agree: report only solid discoveries, or set inference to "calibrated".'
+                )
+            yield Caveat("few-clusters", message, names)
+            df[resting] = np.inf

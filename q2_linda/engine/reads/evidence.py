@@ -51,10 +51,11 @@ def smallest_values(by_sample: sparse.csc_array) -> np.ndarray:
 def one_read(by_sample: sparse.csc_array) -> np.ndarray | None:
     """The value of one read in each sample, if its values are whole multiples of one."""
     lengths, smallest = np.diff(by_sample.indptr), smallest_values(by_sample)
-    multiples = with_data(by_sample.T, by_sample.data / np.repeat(smallest, lengths))
+    with np.errstate(over="ignore"):  # a multiple that large tells nothing anyway
+        multiples = with_data(by_sample.T, by_sample.data / np.repeat(smallest, lengths))
     for largest, near in _PRECISIONS:
         telling = (multiples.data > 1 + near) & (multiples.data < largest)
-        small = without_zeros(with_data(multiples, multiples.data * telling))
+        small = without_zeros(with_data(multiples, np.where(telling, multiples.data, 0)))
         reads, whole = _reads_in_smallest(small, near, _USUAL_IN_SMALLEST)
         if whole.sum() >= max(_NEARLY_ALL * small.nnz, _ENOUGH_MULTIPLES):
             odd = np.flatnonzero(whole < _NEARLY_ALL * np.diff(small.indptr))

@@ -70,6 +70,8 @@ def assert_well_formed(result, checked):
 )
 def test_checking_changes_no_number_and_finds_what_was_planted(formula, options, inference):
     table, metadata = sparse_study()
+    if "*" in formula:  # two subjects in each cell could show nothing
+        metadata = metadata.drop(columns="subject")
     taxonomy = lineages(table) if "rank" in options else None
     result = linda(table, metadata, formula, taxonomy=taxonomy, inference=inference, **options)
     for unchecked in (result.contrast("group"), result.contrast("group", "trend"), result):
@@ -145,7 +147,7 @@ def test_estimated_reads_are_checked_as_reads():
 
 def test_a_fall_in_load_is_solid_although_no_share_changes():
     table, metadata = sparse_study()
-    metadata["load"] = np.where(metadata["sex"] == "m", 1e9, 8e9)
+    metadata = metadata[["sex"]].assign(load=np.where(metadata["sex"] == "m", 1e9, 8e9))
     checked = linda(table, metadata, "sex", total_load="load").check(table, metadata)
     common = (
         rows_of(checked, "sex::m").loc[table.columns[table.mean() > 5]].query("q_value <= 0.01")

@@ -12,6 +12,7 @@ from tests.engine.support import codes, small_study, warning
 TABLE, METADATA = small_study()
 IN_B = METADATA["group"] == "b"
 PLACE = np.arange(len(METADATA))
+UNRELATED = {"subject": 0, "group": 0}  # leaves no column that shows the repeated subjects
 
 
 def run(formula="group", table=TABLE, columns=None, **options):
@@ -30,11 +31,9 @@ def scaled(factors):
 
 def test_a_sound_study_has_no_warning():
     assert codes(run("group + age + (1 | subject)")) == set()
-    assert codes(run("sex / age", columns={"subject": 0})) == set()
+    assert codes(run("sex / age", columns=UNRELATED)) == set()
     for total in (1, 100, 1e6):
-        assert (
-            codes(run("sex", TABLE.div(TABLE.sum(axis=1) / total, axis=0), {"subject": 0})) == set()
-        )
+        assert codes(run("sex", TABLE.div(TABLE.sum(axis=1) / total, axis=0), UNRELATED)) == set()
     assert "constant-slope" not in codes(run("sex + (age | subject)"))
 
 
@@ -58,7 +57,10 @@ CAVEATS = {
         {"table": scaled(np.where(PLACE < 2, 0.05, 1))},
         ["2 shallow", "min_depth"],
     ),
-    "few-clusters": ({"formula": "sex + (1 | visit)"}, ['"visit"', "only 4 groups"]),
+    "few-clusters": (
+        {"formula": "sex + (1 | cage)", "columns": {"cage": PLACE // 12}},
+        ['"cage"', "only 4 groups", "says little"],
+    ),
     "many-singular-fits": ({"formula": "sex + (1 | batch)"}, ["singular for"]),
     "same-grouping": ({"formula": "group + (1 | subject/sex)"}, ['"subject:sex"']),
     "decimal-groups": (
