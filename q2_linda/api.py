@@ -11,7 +11,7 @@ import pandas as pd
 from q2_linda.engine.all_ranks import analyse_ranks
 from q2_linda.engine.analysis import analyse
 from q2_linda.engine.blocks import single_threaded_blas
-from q2_linda.engine.caveats import announce
+from q2_linda.engine.caveats import announce, concerning
 from q2_linda.engine.options import ALL_RANKS, Options, documented
 from q2_linda.engine.progress import step
 from q2_linda.engine.study.prepare import read_inputs
@@ -78,5 +78,5 @@ def linda(
             result = analyse_ranks(inputs)
         else:
             result = analyse(inputs.study(options.rank))[0]
-    announce(result.warnings)
+    announce(concerning(result.warnings, result.descriptions))
     return handed_out(result)

@@ -50,24 +50,8 @@ plugin.register_artifact_class(
 for transformer in TRANSFORMERS:
     plugin.register_transformer(transformer)
 
-TABLE = (
-    "The feature table: counts as sequenced, which need no rarefying or normalizing, or "
-    "proportions."
-)
-# Galaxy's form has no help beside a list of choices, so the tool's own help explains them.
-CHOICES = (
-    "\n\nMost analyses need only the table, the metadata, a formula and reference_levels. Then "
-    "consider rank, to test genera or another rank; focus, to report only some terms; inference; "
-    "and total_load or reference_features, if you measured totals or added spike-ins."
-    "\n\nzero_handling replaces zero counts by adding a pseudocount, or by imputation in "
-    "proportion to depth; adaptive imputes when depth is tied to the formula's columns. inference "
-    "is as published, or calibrated for stricter control of false discoveries. data_type auto "
-    "takes whole numbers for counts. p_adjust_method BH and BY control the false discovery rate; "
-    "holm, hochberg, hommel and bonferroni control the chance of any false discovery. reading "
-    "auto takes the totals of a HUMAnN table and one rank of a MetaPhlAn or Kraken table; parts "
-    "takes HUMAnN's rows for each species, and literal takes every row as it stands."
-)
-TAXONOMY = "Taxonomy, to label the features in the report by name, and to sum them for rank."
+TABLE = "Counts as sequenced, or proportions."
+TAXONOMY = "Names the features, and sums them by rank."
 ANY_RESULTS = "The results of fit, differential-abundance, contrast or check."
 ORIGINAL_INPUTS = {
     "inputs": {"differentials": Results, "table": Table, "taxonomy": FeatureData[Taxonomy]},
@@ -77,20 +61,17 @@ ORIGINAL_INPUTS = {
         "taxonomy": "The taxonomy that the model was fitted with. Needed only if it had a rank.",
     },
 }
-RESULTS = (
-    "Log2 fold changes, intervals, p-values and q-values for each feature, with the fitted model. "
-    "It can be used as feature metadata, for example to filter a table."
-)
+RESULTS = "Effects and q-values, with the fitted model."
 
 plugin.pipelines.register_function(
     function=actions.differential_abundance,
     name="Test for differential abundance with LinDA, and make a report",
     description=(
-        "Start here. Tests whether each feature's abundance is associated with the metadata "
-        "columns in the formula, and makes an interactive report with effect-size plots, volcano "
-        "plots and diagnostics. Effects are log2 fold changes, corrected for compositional bias. "
-        "Each discovery is checked, and called solid or fragile. Read the warnings at the top of "
-        "the report before using the results." + CHOICES
+        "Start here. Tests each feature against the formula, calls each discovery solid or "
+        "fragile, and makes a report."
+        "\n\nMost analyses need only the table, the metadata, a formula, and reference_levels or "
+        "compare. Then consider rank, focus, inference and total_load. Few need the others."
+        + parameters.choices_for_galaxy()
     ),
     inputs={"table": Table, "taxonomy": FeatureData[Taxonomy]},
     input_descriptions={"table": TABLE, "taxonomy": TAXONOMY},
@@ -108,7 +89,8 @@ plugin.methods.register_function(
     name="Test for differential abundance with LinDA",
     description=(
         "Runs the same analysis as differential-abundance, without check or the report. Warnings "
-        "about the data are stored in the result: use visualize to read them." + CHOICES
+        "about the data are stored in the result: use visualize to read them."
+        + parameters.choices_for_galaxy()
     ),
     inputs={"table": Table, "taxonomy": FeatureData[Taxonomy]},
     input_descriptions={

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from q2_linda.engine.caveats import concerning
 from q2_linda.engine.checks.verdicts import SOLID
 from q2_linda.engine.results.result import Result
 
@@ -25,5 +26,6 @@ def summary(result: Result) -> str:
                 solid = (own["support"] == SOLID).sum()
                 line += f"; {solid} solid, {len(own) - solid} fragile"
             lines.append(line)
-    lines += [f"{'Note' if c.is_note else 'Warning'}: {c.message}" for c in result.warnings]
+    caveats = concerning(result.warnings, result.descriptions)
+    lines += [f"{'Note' if c.is_note else 'Warning'}: {c.message}" for c in caveats]
     return "\n".join(lines)

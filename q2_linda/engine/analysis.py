@@ -40,6 +40,7 @@ def analyse(study: Study) -> tuple[Result, FitOutcome]:
         tester, tested, planned, options, study.scale
     )
     terms = frames.term_hypotheses(design, study.reported)
+    global_tests = frames.joint_table(tester, tested, terms, options)
 
     # 4. Say what a reader should know before believing them, first of all about the formula.
     audit = audit_design(study)
@@ -49,11 +50,11 @@ def analyse(study: Study) -> tuple[Result, FitOutcome]:
         *fit_caveats,
         *feature_caveats,
         *comparison_caveats(tester, coefficients, comparisons, features, design, options),
-        *joint_caveats(tester, terms),
+        *joint_caveats(tester, design, terms, global_tests, options.alpha),
     ]
     result = Result(
         coefficients=coefficients,
-        global_tests=frames.joint_table(tester, tested, terms, options),
+        global_tests=global_tests,
         features=features,
         samples=frames.sample_table(study),
         comparisons=comparisons,

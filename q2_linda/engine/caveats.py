@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import Flag, auto
 
@@ -67,8 +67,9 @@ REGISTRY: dict[str, Trait] = {
     "unequal-groups": Trait.IN_VERDICTS,
     "few-features": Trait.OF_MODE,
     "small-group": Trait.NONE,
+    "many-singular-fits": Trait.NONE,
     "direction-from-zeros": Trait.OF_TESTS | Trait.AT_ALPHA | Trait.IN_VERDICTS,
-    "modes-disagree": Trait.OF_TESTS | Trait.OF_MODE,
+    "modes-disagree": Trait.OF_TESTS | Trait.OF_MODE | Trait.AT_ALPHA,
     "unstable-joint-test": Trait.OF_TESTS | Trait.OF_MODE,
     "shallow-samples": Trait.NONE,
     "partly-calibrated": Trait.NONE,
@@ -84,7 +85,6 @@ REGISTRY: dict[str, Trait] = {
     "features-not-fitted": Trait.NONE,
     "features-emptied": Trait.NONE,
     "presence-not-converged": Trait.OF_CHECK,
-    "many-singular-fits": Trait.NONE,
     "imputation-not-used": Trait.NONE,
     "taxonomy-unmatched": Trait.NONE,
     # Notes on how the input was read.
@@ -101,9 +101,15 @@ REGISTRY: dict[str, Trait] = {
     # Notes on the fit.
     "note-consider-focus": Trait.NONE,
     "note-count-cutoff": Trait.NONE,
+    "note-depth-confounded": Trait.NONE,
+    "note-depth-in-formula": Trait.NONE,
+    "note-few-features": Trait.OF_MODE,
     "note-reads-recovered": Trait.NONE,
+    "note-shallow-samples": Trait.NONE,
+    "note-singular-fits": Trait.NONE,
     "note-slope-skewness": Trait.NONE,
     "note-thinned": Trait.NONE,
+    "note-unequal-groups": Trait.NONE,
     "note-unequal-spread": Trait.NONE,
     # Notes on the check.
     "note-checked-by-sample": Trait.OF_CHECK,
@@ -139,6 +145,11 @@ class Caveat:
 
     def concerns(self, comparison: str) -> bool:
         return not self.comparisons or comparison in self.comparisons
+
+
+def concerning(caveats: Iterable[Caveat], comparisons: Collection[str]) -> list[Caveat]:
+    """Without those about terms that are not reported, which a result keeps for its contrasts."""
+    return [caveat for caveat in caveats if any(map(caveat.concerns, comparisons))]
 
 
 def announce(caveats: Iterable[Caveat]) -> None:

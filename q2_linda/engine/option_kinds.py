@@ -100,9 +100,15 @@ def reference_entries(value: Any) -> tuple[str, ...]:
     entries = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     for entry in entries:
         if not isinstance(entry, str) or "::" not in entry:
+            hint = ""
+            if any("::" in str(other) for other in entries):
+                hint = (
+                    " If a level or a column has a space, put quotes around the whole entry, as in "
+                    "'body-site::left palm'."
+                )
             raise LindaError(
                 f"The reference level {quote(entry)} is not of the form column::level. Write the "
-                'column, two colons and the level, as in "body-site::tongue".'
+                'column, two colons and the level, as in "body-site::tongue".' + hint
             )
     return tuple(map(str, entries))
 

@@ -34,11 +34,19 @@ _SHARE = Number("a share from 0 to 1, such as 0.1 for 10%", most=1)
 class Declaration(NamedTuple):
     default: Any
     kind: Kind
-    help: str
+    #: A line or two of a terminal: all that `--help` shows.
+    summary: str
+    #: What follows it on a form and in the docstring, where there is room.
+    detail: str
+
+    @property
+    def help(self) -> str:
+        return f"{self.summary} {self.detail}".strip()
 
 
-def _option(default: Any, kind: Kind, help: str) -> Any:
-    return field(default=default, metadata={"declared": Declaration(default, kind, help)})
+def _option(default: Any, kind: Kind, summary: str, detail: str = "") -> Any:
+    declared = Declaration(default, kind, summary, detail)
+    return field(default=default, metadata={"declared": declared})
 
 
 @dataclass(frozen=True)
@@ -48,130 +56,134 @@ class Options:
     reference_levels: tuple[str, ...] = _option(
         (),
         Entries(reference_entries),
-        "The group that the others in a column are compared with, written column::level, as in "
-        "treatment::placebo. Give one entry for each column that needs it. Otherwise it is the "
-        "first in alphabetical order, with numbers in order of size (day6 before day11).",
+        "The group that the others are compared with, as in treatment::placebo, with an entry for "
+        "each column. Otherwise the first, as names sort.",
+        detail="Numbers sort by size, so day6 comes before day11.",
     )
     min_depth: float = _option(
         0,
         Number("0 or more", whole_on_forms=True),
-        "Leave out samples with fewer reads than this. The LinDA paper uses 1000. Keep it at 0 for "
-        "a table of proportions.",
+        "Leave out samples with fewer reads. The LinDA paper uses 1000; proportions need 0.",
     )
     min_prevalence: float = _option(
         0.1,
         _SHARE,
-        "Leave out features that are present in a smaller share of the samples: 0.1 means 10%. "
-        "Very rare features give unreliable tests.",
+        "Leave out features seen in a smaller share of the samples: 0.1 means 10%.",
+        detail="Very rare features give unreliable tests.",
     )
     min_mean_abundance: float = _option(
         0.0,
         _SHARE,
-        "Leave out features whose mean proportion is lower than this: 0.001 means 0.1%.",
+        "The least mean proportion to test.",
+        detail="Features below it are left out: 0.001 means 0.1%.",
     )
     min_max_abundance: float = _option(
         0.0,
         _SHARE,
-        "Leave out features that do not reach this proportion in any sample: 0.001 means 0.1%.",
+        "The least peak proportion to test.",
+        detail="Features that reach it in no sample are left out: 0.001 means 0.1%.",
     )
     winsor_quantile: float = _option(
         0.97,
         Number("above 0 and at most 1; 1 turns winsorization off", most=1, positive=True),
-        "Limit the pull of outliers by capping each feature's proportions at this quantile: 0.97 "
-        "caps the highest 3% of samples. 1 turns this off.",
+        "Cap each feature at this quantile; 1 is off.",
+        detail="This limits the pull of outliers: 0.97 caps the proportions of the highest 3% of "
+        "samples.",
     )
     data_type: str = _option(
         "auto",
         Choice(("auto", "counts", "proportions")),
-        "What the table holds. 'auto' takes it for counts if every value is a whole number, and "
-        "for proportions otherwise.",
+        "'auto' takes whole numbers for counts.",
+        detail="If any value is not whole, it takes the table for proportions.",
     )
     zero_handling: str = _option(
         "adaptive",
         Choice(("adaptive", "pseudocount", "imputation")),
-        "How zero counts are replaced before taking logs. 'pseudocount' adds a constant to every "
-        "count. 'imputation' fills in zeros in proportion to each sample's depth. 'adaptive' "
-        "imputes if depth is associated with the formula's columns, and adds the pseudocount if "
-        "not; with total_load or reference_features, it evens out the detection limit first. Does "
-        "not apply to proportions.",
+        "How zero counts are replaced. 'adaptive' imputes them if depth follows the formula, and "
+        "else adds the pseudocount.",
+        detail="'pseudocount' adds a constant to every count. 'imputation' fills in zeros in "
+        "proportion to each sample's depth. With total_load or reference_features, "
+        "'adaptive' evens out the detection limit first. Does not apply to proportions.",
     )
     pseudocount: float = _option(
         0.5,
         Number("above 0, such as 0.5", positive=True),
-        "The constant that is added to every count when zeros are handled with a pseudocount.",
+        "The number added to every count.",
+        detail="It applies only when zeros are handled with a pseudocount.",
     )
     depth_p_threshold: float = _option(
         0.1,
         Number("from 0 to 1", most=1),
-        "Adaptive zero handling imputes when sequencing depth is associated with any coefficient "
-        "at this p-value or below.",
+        "The p-value at which 'adaptive' imputes.",
+        detail="It does so if sequencing depth is associated with any coefficient at this p-value "
+        "or below.",
     )
     standardize: bool = _option(
         True,
         Switch(),
-        "Centre and scale numeric columns, so that their effects are per standard deviation. Turn "
-        "this off for effects per unit, such as per year of age.",
+        "Give effects of numeric columns per standard deviation, and not per unit.",
+        detail="Turn this off for effects such as per year of age.",
     )
     inference: str = _option(
         "published",
         Choice(("published", "calibrated")),
-        "'published' is LinDA as in the paper. 'calibrated' is this plugin's extension, with "
-        "stricter control of false discoveries: consider it for few features, very unequal "
-        "groups, or groups sequenced to different depths.",
+        "'published' is as in the paper. 'calibrated' is this plugin's stricter extension.",
+        detail="Consider it for few features, very unequal groups, or groups sequenced to "
+        "different depths.",
     )
     p_adjust_method: str = _option(
         "BH",
         Choice(("BH", "BY", "holm", "hochberg", "hommel", "bonferroni", "none")),
-        "How p-values become q-values, across the features of each coefficient. 'BH' "
-        "(Benjamini-Hochberg) and 'BY' (Benjamini-Yekutieli) control the false discovery rate. "
-        "'holm', 'hochberg', 'hommel' and 'bonferroni' control the chance of any false discovery. "
-        "'none' makes no adjustment.",
+        "'BH' and 'BY' control the false discovery rate; the next four, any false discovery.",
+        detail="P-values are adjusted across the features of each comparison. 'BH' is Benjamini- "
+        "Hochberg, 'BY' is Benjamini-Yekutieli, and 'none' makes no adjustment.",
     )
     alpha: float = _option(
         0.05,
         Number("above 0 and at most 1, such as 0.05", most=1, positive=True),
-        "A feature counts as significant when its q-value is at most this.",
+        "The largest q-value of a discovery.",
     )
     threads: int = _option(
         1,
         Cores(),
-        "The number of threads for a formula with random terms. 0 uses every core. Results do not "
-        "depend on it.",
+        "Threads for a formula with random terms. 0 uses every core.",
+        detail="Results do not depend on it.",
     )
     total_load: str | None = _option(
         None,
         Text("the name of a numeric metadata column"),
-        "A numeric metadata column with each sample's measured total, such as cells per gram from "
-        "flow cytometry or 16S copies from qPCR, and not its logarithm. Effects are then changes "
-        "in absolute abundance. Samples with an empty cell are left out.",
+        "A column of measured totals, such as cells per gram (not logs), for absolute change.",
+        detail="The totals may come from flow cytometry or qPCR. Samples with an empty cell are "
+        "left out.",
     )
     reference_features: tuple[str, ...] = _option(
         (),
         Entries(name_entries),
-        "The IDs of spike-ins, or of features known not to change, with one ID in each entry. "
-        "Effects are then relative to the sum of their reads, and not to the typical feature. "
-        "Cannot be combined with total_load.",
+        "IDs of spike-ins or unchanged features. Effects are then relative to their sum.",
+        detail="Give one ID in each entry. Cannot be combined with total_load.",
     )
     rank: str | None = _option(
         None,
         Text('a rank such as "genus", a level number, or "all"'),
-        "Test at this taxonomic rank: phylum, class, order, family, genus, species, or a level "
-        "number as in taxa collapse. 'all' tests every rank in one run. Lineages come from the "
-        "taxonomy, or else from the feature IDs.",
+        "Test at a rank such as genus, a level number, or 'all'. Needs lineages as taxonomy or "
+        "IDs.",
+        detail="The ranks are phylum, class, order, family, genus and species, and levels are "
+        "numbered as in taxa collapse. 'all' tests every rank in one run.",
     )
     focus: tuple[str, ...] = _option(
         (),
         Entries(name_entries),
-        "The terms of the formula to test and report, with one term in each entry, such as "
-        "treatment. The others are only adjusted for. If not given, every term is reported.",
+        "Report only these terms of the formula, and adjust for the others.",
+        detail="Give one term in each entry, such as treatment. If not given, every term is "
+        "reported.",
     )
     reading: str = _option(
         "auto",
         Choice(("auto", "parts", "literal")),
-        "How the inputs are read. 'auto' tests the totals of a HUMAnN table and the species of a "
-        "MetaPhlAn or Kraken table, leaves out rows such as UNMAPPED or Total, and takes NA among "
-        "numbers for missing. 'parts' tests HUMAnN's rows for each species in place of its totals. "
-        "'literal' takes every row for a feature and every metadata cell as it is written.",
+        "'auto' tests HUMAnN's totals and one rank of MetaPhlAn or Kraken; 'parts', HUMAnN's "
+        "species; 'literal', every row as it stands.",
+        detail="'auto' also leaves out rows such as UNMAPPED or Total, and takes NA among numbers "
+        "for missing. 'literal' also takes every metadata cell as it is written.",
     )
 
     @classmethod

@@ -67,11 +67,13 @@ def _expect_coefficient(output: Any, pattern: str, feature: str = r"ASV\d+") -> 
     output.assert_has_line_matching("coefficients.tsv", rf"^{feature}\t{pattern}\t.*$")
 
 
-def _analyse(use: Usage, expected: str, **inputs: Any) -> None:
+def _analyse(use: Usage, expected: str, table: Any, **inputs: Any) -> None:
     differentials, visualization = _run(
         use,
         "differential_abundance",
         {"differentials": "differentials", "visualization": "report"},
+        table=use.init_artifact("table", table),
+        taxonomy=use.init_artifact("taxonomy", _taxonomy),
         metadata=use.init_metadata("metadata", _metadata),
         **inputs,
     )
@@ -84,8 +86,7 @@ def independent_samples(use: Usage) -> None:
     _analyse(
         use,
         "treatment::high-dose",
-        table=use.init_artifact("table", _last_visit_table),
-        taxonomy=use.init_artifact("taxonomy", _taxonomy),
+        _last_visit_table,
         formula="treatment + age",
         reference_levels=["treatment::placebo"],
     )
@@ -96,7 +97,7 @@ def repeated_measures(use: Usage) -> None:
     _analyse(
         use,
         r"treatment::placebo vs high-dose \| visit::week8",
-        table=use.init_artifact("table", _table),
+        _table,
         formula="treatment * visit + (1 | subject-id)",
         compare="treatment",
         within="visit",

@@ -15,9 +15,14 @@ from q2_linda.engine.errors import LindaWarning
 from q2_linda.plugin.formats import LinDADifferentialsDirectoryFormat
 
 
+def on_galaxy() -> bool:
+    """Whether q2galaxy is running a tool, or writing its form."""
+    return "q2galaxy" in sys.modules
+
+
 def unmute_on_galaxy() -> None:
     """Galaxy runs each job with all warnings ignored, and only some tools make a report."""
-    if "q2galaxy" in sys.modules:
+    if on_galaxy():
         warnings.simplefilter("default", LindaWarning)
 
 

@@ -12,11 +12,18 @@ from qiime2.plugin import Bool, Choices, Float, Int, List, Metadata, Range, Str
 
 from q2_linda.engine.option_kinds import Choice, Cores, Entries, Kind, Number, Switch, Text
 from q2_linda.engine.options import CONTRAST_KINDS, DECLARED
+from q2_linda.plugin.notices import on_galaxy
 
 
 class Parameter(NamedTuple):
     type: Any
-    description: str
+    summary: str
+    detail: str = ""
+
+    @property
+    def description(self) -> str:
+        """A form has room for the detail, but `--help` must stay short enough to scan."""
+        return f"{self.summary} {self.detail}".strip() if on_galaxy() else self.summary
 
 
 def _qiime_type(kind: Kind) -> Any:
@@ -38,31 +45,39 @@ _RANK = Str | Int % Range(1, None)
 FIT = {
     "metadata": Parameter(
         Metadata,
-        "The sample metadata. It needs a row for every sample in the table, and the columns that "
-        "the formula names. Samples with an empty cell in one of those columns are left out.",
+        "The metadata, with a row for every sample in the table.",
+        "Samples with an empty cell in a column of the formula are left out.",
     ),
     "formula": Parameter(
         Str,
-        "The metadata columns to test, joined by plus signs, as in: treatment + age. Write "
-        "treatment * visit to let one effect depend on the other. If samples share a subject, a "
-        "cage or a batch, add a random term, as in: treatment + (1 | subject-id). Write "
-        "factor(dose) to treat numbers as groups, and put backticks around an unusual name.",
+        "The columns to test, as in: treatment + age. If samples share a subject or a cage, add a "
+        "term such as (1 | subject-id).",
+        "Write treatment * visit to let one effect depend on the other, and factor(dose) to treat "
+        "numbers as groups. Put backticks around an unusual name.",
     ),
-    **{name: Parameter(_qiime_type(option.kind), option.help) for name, option in DECLARED.items()},
-    "rank": Parameter(_RANK, DECLARED["rank"].help),
+    **{name: Parameter(_qiime_type(o.kind), o.summary, o.detail) for name, o in DECLARED.items()},
+    "rank": Parameter(_RANK, DECLARED["rank"].summary, DECLARED["rank"].detail),
 }
 
 DIFFERENTIAL_ABUNDANCE = {
     **FIT,
     "check": Parameter(
         Bool,
-        "Give each discovery a verdict, solid or fragile, and test presence as well as abundance. "
-        "No other number changes. Turn this off only to save time on a very large table.",
+        "Call each discovery solid or fragile.",
+        "This also tests presence, and changes no other number. Turn it off only to save time on "
+        "a very large table.",
     ),
     "compare": Parameter(
-        Str, "Report all pairs of this column's groups, or of the combinations a:b of two columns."
+        Str,
+        "Report all pairs of this column's groups. Write a:b for the combinations of two.",
+        "If you choose a pair after looking, report only the features that pass both q_value and "
+        "q_value_overall.",
     ),
-    "within": Parameter(Str, "Compare at each level of this column, as visit in diet * visit."),
+    "within": Parameter(
+        Str,
+        "Compare at each level of this column, as visit in diet * visit.",
+        "The formula must have its interaction with compare.",
+    ),
 }
 
 CHECK = {"metadata": Parameter(Metadata, "The sample metadata that the model was fitted to.")}
@@ -123,6 +138,14 @@ CONTRAST = {
         "order. Write a combination of two columns as x:y.",
     ),
 }
+
+
+def choices_for_galaxy() -> str:
+    """Galaxy's form has no help beside a list of choices, so there the tool's own help has it."""
+    if not on_galaxy():
+        return ""
+    choices = {name: o.help for name, o in DECLARED.items() if isinstance(o.kind, Choice)}
+    return "".join(f"\n\n{name}: {text}" for name, text in choices.items())
 
 
 def registration(parameters: dict[str, Parameter]) -> dict[str, Any]:

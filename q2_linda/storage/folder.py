@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_linda.engine.caveats import Caveat
+from q2_linda.engine.caveats import Caveat, concerning
 from q2_linda.engine.errors import LindaError
 from q2_linda.engine.fitting.stored import Fit
 from q2_linda.engine.progress import step
@@ -67,9 +67,10 @@ def load_table(folder: str | os.PathLike[str], name: str) -> pd.DataFrame:
 
 
 def load_warnings(folder: str | os.PathLike[str]) -> tuple[Caveat, ...]:
-    """Read only the caveats."""
+    """Read only the caveats that concern the result's comparisons."""
     with _opened(folder) as saved:
-        return restore_model({"warnings": saved.model["warnings"]})["warnings"]
+        model = restore_model({name: saved.model[name] for name in ("warnings", "comparisons")})
+    return tuple(concerning(model["warnings"], [each.name for each in model["comparisons"]]))
 
 
 def _write_result(result: Result, folder: Path, prefix: str) -> dict[str, Any]:

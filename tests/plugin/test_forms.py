@@ -1,8 +1,12 @@
 """A form puts the common options first, and a call by position is none the wiser."""
 
+import subprocess
+import sys
+
 import pytest
 
 from q2_linda import LindaResult
+from q2_linda.engine.options import DECLARED
 from q2_linda.plugin.ordering import FIRST_ON_FORMS
 from tests.plugin.arguments import CHANGED
 from tests.released import OPTIONS
@@ -22,3 +26,25 @@ def test_released_parameters_can_be_given_by_position(actions, trial, action, ta
     options = outputs.differentials.view(LindaResult).options
     expected = {**given, "reference_levels": tuple(given["reference_levels"])}
     assert {name: getattr(options, name) for name in given} == expected
+
+
+def test_the_main_help_is_short_and_opens_with_what_most_people_need(plugin, shell_environment):
+    command = ["qiime", "linda", "differential-abundance", "--help"]
+    text = subprocess.check_output(command, env=shell_environment, encoding="utf-8")
+    opening, _, options = text.partition("Inputs:")
+    assert "compare" in opening and "zero" not in opening
+    # The options under "Miscellaneous" are QIIME 2's own, and vary with its release.
+    assert len((opening + options.partition("Miscellaneous:")[0]).splitlines()) < 100
+
+
+def test_a_galaxy_form_has_the_detail_and_explains_its_choices():
+    code = """
+import sys, types
+sys.modules["q2galaxy"] = types.ModuleType("q2galaxy")
+from q2_linda.engine.options import DECLARED
+from q2_linda.plugin_setup import plugin
+action = plugin.actions["differential_abundance"]
+print(action.signature.parameters["formula"].description, action.description)
+"""
+    text = subprocess.check_output([sys.executable, "-c", code], encoding="utf-8")
+    assert "factor(dose)" in text and f"zero_handling: {DECLARED['zero_handling'].help}" in text

@@ -43,7 +43,7 @@ def tutorial(run, neighbour, tmp_path_factory):
 
 
 def test_the_tutorials_commands(tutorial, study):
-    assert len(qiime2.Artifact.load(tutorial / "pairs.qza").view(pd.DataFrame)) == 9 * 240
+    assert len(qiime2.Artifact.load(tutorial / "checked.qza").view(pd.DataFrame)) == 9 * 240
     assert (tutorial / "results" / "coefficients.tsv").exists()
     responders = qiime2.Artifact.load(tutorial / "responders.qza").view(biom.Table)
     truth = study.truth[["treatment::high-dose", "treatment::high-dose & visit::week8"]].sum(axis=1)

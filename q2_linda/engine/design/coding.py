@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -101,6 +101,20 @@ class Design:
     @property
     def factors(self) -> list[Variable]:
         return [variable for variable in self.variables if variable.levels]
+
+    def names_using(self, variable: Variable, levels: Collection[str] = ()) -> tuple[str, ...]:
+        """The coefficients that involve `variable`, or only those that rest on its `levels`."""
+        return tuple(
+            coefficient.name
+            for coefficient in self.coefficients
+            for part in coefficient.parts
+            if part.variable == variable
+            and (
+                not levels
+                or part.level in levels
+                or (part.compared and variable.levels[0] in levels)
+            )
+        )
 
     def interacting(self, variables: Sequence[Variable]) -> list[Variable]:
         """The other variables that share a term with all of `variables`."""

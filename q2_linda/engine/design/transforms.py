@@ -24,22 +24,25 @@ def transform(operand: Operand, values: np.ndarray, ids: pd.Index) -> np.ndarray
     """The operand's values. Dates are days already, and a polynomial is expanded later."""
     if not operand.function:
         return values
-    values, step = transform(operand.inner, values, ids), operand.outer
+    given, step = transform(operand.inner, values, ids), operand.outer
     with np.errstate(all="ignore"):
         if step in _FUNCTIONS:
             compute, needed, _ = _FUNCTIONS[step]
-            values = compute(values)
+            values = compute(given)
         elif step.startswith("^"):
-            values, needed = values ** float(step[1:]), "values that have such a power"
-        elif step == "scale" and np.ptp(values) > 0:
-            return (values - values.mean()) / values.std(ddof=1)
+            values, needed = given ** float(step[1:]), "values that have such a power"
+        elif step == "scale" and np.ptp(given) > 0:
+            return (given - given.mean()) / given.std(ddof=1)
         else:
-            return values
+            return given
     if (undefined := ~np.isfinite(values)).any():
+        cure = "Use the column as it is, or add a shifted copy of it to the metadata."
+        if step.startswith("log") and given.min() == 0:
+            cure = f"Write {operand.inner.within('log1p').label}, the log of 1 + each value."
         raise LindaError(
             f"{operand.label} needs {needed}, but {quote(operand.inner.label)} is "
-            f"{_FAULTS.get(needed, 'out of that range')} for sample {listing(ids[undefined])}. Use "
-            "the column as it is, or add a shifted copy of it to the metadata."
+            f"{_FAULTS.get(needed, 'out of that range')} for sample {listing(ids[undefined])}. "
+            + cure
         )
     return values
 

@@ -29,11 +29,14 @@ def column_caveats(study: Study) -> Iterator[Caveat]:
             continue
         values = np.unique(study.columns[variable.column][kept])
         if len(values) <= FEW_VALUES and (values == np.rint(values)).all():
+            # Codes such as 1, 2 and 3 are badly adjusted for by a slope, which harms every effect.
+            like_codes = len(values) > 2 and (np.diff(values) == 1).all()
             yield Caveat(
                 "few-numeric-values",
                 f"{quote(variable.column)} is treated as a number, but has only the values "
                 f"{join_words(map(as_label, values))}. If these are codes for groups, write "
                 f"factor({variable.column}) in the formula.",
+                () if like_codes else study.model.design.names_using(variable),
             )
     bare = {v.column for v in study.model.variables.values() if not v.function}
     for name, column in study.columns.items():

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -12,41 +13,44 @@ from q2_linda.engine.design.comparisons import Comparison
 from q2_linda.engine.errors import count_of, join_words, quote
 from q2_linda.engine.options import Options
 
+_CURE = (
+    "Report these effects as relative to the typical feature; absolute change needs total_load or "
+    "reference_features."
+)
+
 
 def discovery_caveats(
     coefficients: pd.DataFrame, comparisons: Sequence[Comparison], options: Options
-) -> list[Caveat]:
-    caveats = []
-    q_values = coefficients["q_value"].to_numpy().reshape(len(comparisons), -1)
-    shares = (q_values <= options.alpha).mean(axis=1)
-    if crowded := [f"{quote(c.name)} ({s:.0%})" for c, s in zip(comparisons, shares) if s > 1 / 3]:
+) -> Iterator[Caveat]:
+    names = [comparison.name for comparison in comparisons]
+
+    def by_comparison(column: str) -> np.ndarray:
+        return coefficients[column].to_numpy().reshape(len(names), -1)
+
+    found = (by_comparison("q_value") <= options.alpha).mean(axis=1)
+    if crowded := {name: share for name, share in zip(names, found) if share > 1 / 3}:
+        named = join_words((f"{quote(name)} ({share:.0%})" for name, share in crowded.items()), 5)
         message = (
-            f"Over a third of the features are significant for {join_words(crowded, 5)}. LinDA "
-            "takes the most common effect to be no change. With this many changes that may be "
-            "untrue, so read these effects as relative to the typical feature, not as absolute."
+            f"Over a third of the features are significant for {named}. LinDA takes the most "
+            f"common effect to be no change, and with this many changes that may be untrue. {_CURE}"
         )
-        caveats.append(Caveat("many-discoveries", message))
-    changed = _evident_changes(coefficients["p_value"].to_numpy().reshape(q_values.shape))
-    if hidden := [
-        f"{quote(c.name)} (about {share:.0%})"
-        for c, share, significant in zip(comparisons, changed, shares)
-        if share and significant <= 1 / 3
-    ]:
+        yield Caveat("many-discoveries", message, tuple(crowded))
+    changed = zip(names, _evident_changes(by_comparison("p_value")))
+    if hidden := {name: share for name, share in changed if share and name not in crowded}:
+        named = join_words((f"{quote(name)} (about {x:.0%})" for name, x in hidden.items()), 5)
         message = (
-            "Judging by all the p-values, over a third of the features differ for "
-            f"{join_words(hidden, 5)}, though fewer are significant. LinDA takes the most common "
-            "effect to be no change. If most changes go one way, unchanged features can seem to go "
-            "the other, so read these effects as relative to the typical feature, not as absolute."
+            f"Judging by all the p-values, over a third of the features differ for {named}, though "
+            "fewer are significant. If most changes go one way, unchanged features can seem to go "
+            f"the other. {_CURE}"
         )
-        caveats.append(Caveat("many-changes", message))
-    if thin := int((coefficients["df"].to_numpy() < 0.99).sum()):
+        yield Caveat("many-changes", message, tuple(hidden))
+    if (thin := by_comparison("df") < 0.99).any():
         message = (
-            f"For {count_of(thin, 'test')} there is less than one degree of freedom: the design "
-            "has too few replicates to estimate its variances. Those p-values and intervals say "
-            "nothing. Use simpler random terms."
+            f"For {count_of(int(thin.sum()), 'test')} there is less than one degree of freedom: "
+            "the design has too few replicates to estimate its variances. Those p-values and "
+            "intervals say nothing. Use simpler random terms."
         )
-        caveats.append(Caveat("low-degrees-of-freedom", message))
-    return caveats
+        yield Caveat("low-degrees-of-freedom", message, tuple(compress(names, thin.any(axis=1))))
 
 
 def _evident_changes(p_values: np.ndarray) -> np.ndarray:

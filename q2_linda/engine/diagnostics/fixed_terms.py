@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.design.comparisons import at_baseline
-from q2_linda.engine.diagnostics.advice import try_calibrated
+from q2_linda.engine.diagnostics.advice import unless_calibrated
 from q2_linda.engine.errors import count_of, quote
 from q2_linda.engine.study.prepare import Study
 
@@ -21,29 +22,33 @@ _MANY_LEVELS = 6
 
 
 def group_sizes(study: Study) -> Iterator[Caveat]:
+    design = study.model.design
     for factor in study.reported_factors:
         sizes = np.bincount(study.model.values[factor.operand])
         # Subjects or pairs beside another term are small by design.
         blocks = len(sizes) >= _MANY_LEVELS and sizes.max() < _SMALL_GROUP
-        if blocks and len(study.model.design.variables) > 1:
+        if blocks and len(design.variables) > 1:
             continue
         smallest, largest = (
             f"{quote(factor.levels[i])} has {count_of(int(sizes[i]), 'sample')}"
             for i in (sizes.argmin(), sizes.argmax())
         )
-        if sizes.min() < _SMALL_GROUP:
+        if small := list(compress(factor.levels, sizes < _SMALL_GROUP)):
             yield Caveat(
                 "small-group",
                 f"{quote(factor.column)} has a very small group: {smallest}. Its estimates rest on "
-                "few samples, and one odd sample can make a discovery.",
+                "few samples, and one odd sample can make a discovery. Report only the solid "
+                "discoveries, or merge that group with a similar one.",
+                design.names_using(factor, small),
             )
-        if sizes.max() >= _UNEQUAL_RATIO * sizes.min():
-            yield Caveat(
-                "unequal-groups",
+        if outnumbered := list(compress(factor.levels, _UNEQUAL_RATIO * sizes <= sizes.max())):
+            message = (
                 f"The groups of {quote(factor.column)} are very unequal: {smallest} and {largest}. "
                 "With the published method, rare features then give more false discoveries than "
-                "the q-values promise." + try_calibrated(study),
+                "the q-values promise."
             )
+            concerned = design.names_using(factor, outnumbered)
+            yield unless_calibrated(study, Caveat("unequal-groups", message, concerned))
 
 
 def centring_caveats(study: Study) -> Iterator[Caveat]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.errors import listing, quote
+from q2_linda.engine.fitting.mixed.effects import RandomEffects
 from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.study.prepare import Study
 
@@ -36,12 +37,27 @@ def random_caveats(study: Study, fitted: FitOutcome) -> Iterator[Caveat]:
                     "arbitrary. Keep one of them.",
                 )
     if random and (share := fitted.diagnostics["singular"][fitted.failures == ""].mean()) > 1 / 3:
-        yield Caveat(
-            "many-singular-fits",
-            f"The fit is singular for {share:.0%} of the features: a random effect has an "
-            "estimated variance of zero, or a correlation of 1 or -1. Such fits are valid, but the "
-            "data may support only simpler random terms.",
+        yield _singular_fits(share, min(random, key=lambda effects: effects.n_groups))
+
+
+def _singular_fits(share: float, fewest: RandomEffects) -> Caveat:
+    """`fewest` is the random term with the fewest groups."""
+    opening = (
+        f"The fit is singular for {share:.0%} of the features: a random effect has an estimated "
+        "variance of zero, or a correlation of 1 or -1."
+    )
+    if fewest.n_groups >= _FEW_CLUSTERS:
+        return Caveat(
+            "note-singular-fits",
+            f"{opening} That is usual for small variances and for random slopes, and with this "
+            "many groups the tests hold. Keep the random terms that your design calls for.",
         )
+    return Caveat(
+        "many-singular-fits",
+        f"{opening} With only {fewest.n_groups} groups of {quote(fewest.group)}, that often "
+        "happens by chance, and such a fit counts related samples as independent, so its p-value "
+        "can be far too small. Keep the random term, and report only the solid discoveries.",
+    )
 
 
 def _few_clusters(study: Study) -> Iterator[Caveat]:

@@ -35,8 +35,10 @@ def dropped_samples(study: Study) -> Iterator[Caveat]:
             text = (
                 f"Every sample with {factor.column} = {listing(gone)} was left out "
                 f"({tally(samples.reasons[[label in gone for label in labels]])}), so the results "
-                f"say nothing about it. The reference level is {quote(factor.levels[0])}."
+                f"say nothing about it. The reference level is {quote(factor.levels[0])}. To keep "
+                "that group, fill in its metadata or relax the filter."
             )
             vanished.append(Caveat("level-vanished", text))
+    message += " Check that you meant this, and give the number of samples used when you report."
     yield Caveat("samples-left-out", message)
     yield from vanished

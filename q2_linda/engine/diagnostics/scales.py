@@ -31,10 +31,11 @@ def relevant(caveats: Iterable[Caveat], scale: Scale, zero_rule: str) -> tuple[C
     if scale.removes_mode:
         return tuple(caveats)
     even = zero_rule in ("evened", "none")
+    needless = ("depth-confounded", "note-depth-confounded") if even else ()
     return tuple(
         caveat
         for caveat in caveats
-        if not caveat.has(Trait.OF_MODE) and not (even and caveat.code == "depth-confounded")
+        if not caveat.has(Trait.OF_MODE) and caveat.code not in needless
     )
 
 
@@ -59,6 +60,7 @@ def scale_caveats(study: Study, zero_rule: str) -> Iterator[Caveat]:
                 f"The smallest abundance that a sample can show differs with {listing(tied)}, and "
                 f"with zero_handling {quote(zero_rule)} that alone can make rare features "
                 'discoveries. Set zero_handling to "adaptive", which evens it out.',
+                tuple(tied),
             )
 
 
@@ -69,7 +71,8 @@ def _load_caveats(study: Study, load: np.ndarray) -> Iterator[Caveat]:
         yield Caveat(
             "constant-load",
             f"{quote(name)} is {low:g} in every sample, so the effects are changes in each "
-            "feature's share of the reads, and not in its absolute abundance.",
+            "feature's share of the reads, and not in its absolute abundance. Check that "
+            "total_load names the right column.",
         )
     elif high <= _LOGGED_RANGE[1] and (
         _LOG_IN_NAME.search(name) or (low >= _LOGGED_RANGE[0] and high < _LOGGED_RATIO * low)
@@ -97,7 +100,7 @@ def _reference_caveats(study: Study, references: Table) -> Iterator[Caveat]:
         yield Caveat(
             "reference-not-seen",
             f"No sample used has the reference feature {listing(references.feature_ids[~seen])}, "
-            "so the scale rests on the others alone.",
+            "so the scale rests on the others alone. Check that you named the right feature.",
         )
     if study.has_depth and (few := totals < _FEW_READS).any():
         yield Caveat(
@@ -105,7 +108,7 @@ def _reference_caveats(study: Study, references: Table) -> Iterator[Caveat]:
             f"The reference features have fewer than {_FEW_READS} reads in "
             f"{count_of(int(few.sum()), 'sample')} ({listing(samples.ids[samples.kept][few], 3)}). "
             "Their counting error enters every feature, which costs power and can shift all the "
-            "effects. More abundant references avoid that.",
+            "effects. Add more abundant references if you have any.",
         )
     if seen.sum() > 1:
         yield from _disagreements(study, references.feature_ids[seen].tolist(), values[seen])
@@ -134,6 +137,7 @@ def _disagreements(study: Study, ids: list[str], values: np.ndarray) -> Iterator
             f"The reference features disagree with each other: {join_words(faults, 3)}. They "
             "cannot all be constant, and every effect is shifted by the change in their sum. Keep "
             "only those that you know not to change.",
+            tuple(dict.fromkeys(model.design.names[j + 1] for _, j in places)),
         )
 
 

@@ -29,7 +29,7 @@ def study_caveats(
         *group_sizes(study),
         *spread_caveats(study),
         *centring_caveats(study),
-        *table_caveats(study, np.where(study.reported[1:], depth_p, 1)),
+        *table_caveats(study, zero_rule, np.where(study.reported[1:], depth_p, 1)),
         *feature_caveats(study, fitted),
         *random_caveats(study, fitted),
         *suggest_focus(study),

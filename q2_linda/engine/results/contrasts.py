@@ -38,7 +38,7 @@ def _compare(result: Result, planned: Sequence[Comparison], of_plan: Sequence[Ca
         *_inherited(result, comparisons),
         *of_plan,
         *comparison_caveats(tester, table, comparisons, result.features, result.design, options),
-        *contrast_caveats(tester, comparisons),
+        *contrast_caveats(tester, comparisons, table, options.alpha),
     ]
     return replace(
         result,
@@ -71,5 +71,6 @@ def joint_test(result: Result, weights: pd.DataFrame) -> tuple[pd.DataFrame, lis
     for rank, part in result.by_rank.items():
         tester, zero_rule = make_tester(part.fit), part.preparation.zero_handling
         tables.append(joint_table(tester, part.tested_features, hypothesis, part.options))
-        caveats[rank] = relevant(joint_caveats(tester, hypothesis), part.scale, zero_rule)
+        raised = joint_caveats(tester, part.design, hypothesis, tables[-1], part.options.alpha)
+        caveats[rank] = relevant(raised, part.scale, zero_rule)
     return stack(tables).drop(columns="term"), list(merge_caveats(caveats))

@@ -32,7 +32,7 @@ class Scale(ABC):
     #: What a sample's chance of showing a rare feature follows.
     sensitivity: ClassVar[str] = "sequencing depth"
     #: What to do about samples of few reads.
-    shallow_advice: ClassVar[str] = "Their log ratios are noisy; min_depth leaves such samples out."
+    shallow_advice: ClassVar[str] = "Their log ratios are noisy. To leave them out, set min_depth."
     abundance: ClassVar[AbundanceWords]
 
     @property

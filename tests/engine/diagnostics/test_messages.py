@@ -61,7 +61,7 @@ CAVEATS = {
         {"formula": "sex + (1 | cage)", "columns": {"cage": PLACE // 12}},
         ['"cage"', "only 4 groups", "says little"],
     ),
-    "many-singular-fits": ({"formula": "sex + (1 | batch)"}, ["singular for"]),
+    "many-singular-fits": ({"formula": "sex + (1 | batch)"}, ["only 6 groups of", "too small"]),
     "same-grouping": ({"formula": "group + (1 | subject/sex)"}, ['"subject:sex"']),
     "decimal-groups": (
         {"formula": "sex + (1 | subject)", "columns": {"subject": 1 + PLACE // 4 / 10}},
@@ -113,10 +113,11 @@ def test_calibrated_inference_is_not_called_a_cure_where_it_is_none(inference):
     def says(code, **arguments):
         return warning(run(inference=inference, **arguments), code)
 
-    assert "guards against" in says("few-features", table=TABLE.iloc[:, :20])
+    cured = "note-" if inference == "calibrated" else ""
+    assert "guards against" in says(f"{cured}few-features", table=TABLE.iloc[:, :20])
     assert "only lessens" in says("few-features", table=TABLE.iloc[:, :10])
     deep = scaled(1 + 4 * IN_B)
-    assert "guards against" in says("depth-confounded", table=deep)
+    assert "guards against" in says(f"{cured}depth-confounded", table=deep)
     assert "only lessens" in says("depth-confounded", table=deep / 3, data_type="counts")
 
 
@@ -162,7 +163,9 @@ REFUSALS = {
         {"formula": "age", "columns": {"age": np.where(PLACE == 2, np.inf, PLACE)}},
         ['"age" is infinite', '"s2"'],
     ),
-    "log of zero": ({"formula": "log(age)", "columns": {"age": PLACE}}, ["above 0", '"s0"']),
+    "log of zero": ({"formula": "log(age)", "columns": {"age": PLACE}}, ['"s0"', "log1p(age)"]),
+    "log of less": ({"formula": "log2(age)", "columns": {"age": PLACE - 1}}, ["shifted copy"]),
+    "unquoted level": ({"reference_levels": ["group::left", "palm"]}, ['"palm"', "put quotes"]),
     "log of text": ({"formula": "log(sex)"}, ['"sex" is categorical']),
     "times": ({"columns": {"group": pd.date_range("2020", periods=48).time}}, ["times of day"]),
     "empty column": ({"columns": {"group": np.nan}}, ['48 for a missing value in "group"']),

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from q2_linda import LindaError, linda
-from q2_linda.engine.inference.presence import significance
+from q2_linda.engine.checks import doubts
 from tests.engine.support import assert_same_numbers, codes, rows_of, small_study, warning
 
 TABLE, METADATA = small_study()
@@ -20,8 +20,10 @@ SETTINGS = [{}, {"total_load": "load"}, {"reference_features": ["f20", "f21"]}, 
 def checked(formula, table=TABLE, options=None, **question):
     options = {"zero_handling": "pseudocount", **(options or {})}
     taxonomy = LINEAGES if "rank" in options else None
-    result = linda(table, METADATA, formula, taxonomy=taxonomy, **options)
-    return result.contrast(**question).check(table, METADATA, taxonomy)
+    # Unless the formula has the subjects, their column would rightly cast doubt on everything.
+    metadata = METADATA if "subject" in formula else METADATA.drop(columns="subject")
+    result = linda(table, metadata, formula, taxonomy=taxonomy, **options)
+    return result.contrast(**question).check(table, metadata, taxonomy)
 
 
 @pytest.mark.parametrize("options", SETTINGS[:3])
@@ -73,7 +75,8 @@ def test_a_planted_rise_is_solid_on_every_scale(question, name, inference, optio
 
 
 def test_absence_counts_only_if_a_whole_side_has_no_reads(monkeypatch):
-    monkeypatch.setattr(significance, "FEWEST_SAMPLES", 100)  # so that presence confirms nothing
+    monkeypatch.setattr(doubts, "found_by_presence", lambda tests, claims: claims.margin < 0)
+    monkeypatch.setattr(doubts, "presence_could_confirm", lambda *_: True)
     reads = np.where(GROUP == "b", 900, 5) + np.arange(48) % 5
     lacking = {"a": GROUP == "a", "a, c": GROUP != "b", "a:f": CELL == "a:f", "a:m": CELL == "a:m"}
     table = TABLE.assign(**{name: reads * ~where for name, where in lacking.items()})

@@ -112,6 +112,14 @@ def test_order_chooses_the_pairs_and_their_direction():
     assert (rows_of(chosen, "group::a vs b")["log2fc"][:5] < -1).all()
 
 
+@pytest.mark.parametrize("order", [["gut", "left", "palm"], ["gut", "left"]])
+def test_only_a_level_split_at_its_space_gets_a_hint_to_quote_it(order):
+    sites = METADATA["group"].map({"a": "gut", "b": "left palm", "c": "tongue"})
+    with pytest.raises(LindaError) as caught:
+        linda(TABLE, METADATA.assign(site=sites), "site").contrast("site", order=order)
+    assert ('has a space: "left palm"' in str(caught.value)) == ("palm" in order)
+
+
 def test_q_values_within_and_across_comparisons():
     def benjamini_hochberg(p):
         scaled = p * len(p) / stats.rankdata(p, "max")

@@ -33,7 +33,7 @@ def test_other_terms_get_no_mode_and_no_warning(monkeypatch):
     find_mode = significance.find_mode
     monkeypatch.setattr(significance, "find_mode", lambda x: found.append(x) or find_mode(x))
     focused = run(PAIRED, focus=["visit"])
-    assert len(found) == 3 + 2  # the joint test also judges the differences between visits
+    assert len(found) == 3
     assert '"subject" has 15' in warning(whole, "note-consider-focus")
     assert "subject::" in "".join(whole.features["absent_in"])
     assert "subject" not in "".join(
