@@ -42,6 +42,12 @@
     return Object.assign(element("span", `badge ${kind}`, word), { title: sentence });
   }
 
+  // A line may break after an underscore. Only a word too long for any column, such as a hash, breaks anywhere.
+  function nameButton(name) {
+    const pieces = name.split(/(?<=_)/).flatMap((piece) => [piece, element("wbr")]);
+    return element("button", /[^\s_]{28}/.test(name) ? "link unbroken" : "link", ...pieces);
+  }
+
   // Every row has a verdict, but only a discovery's is worth reading.
   function verdictCell(data, i) {
     if (!data.found[i]) return [];
@@ -167,8 +173,8 @@
 
     row(i) {
       const { data, features } = this;
-      const name = element("button", features.name[i] ? "link" : "link unnamed", linda.featureName(features, i));
-      const badges = linda.flags(features, data, i, true).map(([word, sentence, caution]) => badge(word, sentence, caution ? "caution" : ""));
+      const name = nameButton(linda.featureName(features, i));
+      const badges = linda.flags(features, data, i, true).map((flag) => badge(...flag));
       const id = features.name[i] && features.id[i] !== features.lineage[i] ? [" ", element("span", "faint id", features.id[i])] : [];
       const sign = !data.found[i] ? "" : !data.log2fc ? "●" : data.found[i] > 0 ? "▲" : "▼";
       const mark = element("span", "mark", sign);

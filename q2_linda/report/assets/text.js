@@ -52,15 +52,15 @@
   linda.doubtCodes = (data, i) => (data.doubts?.[i] ? data.doubts[i].split(";") : []);
   linda.reasons = (data, i) => linda.doubtCodes(data, i).map((code) => linda.doubts[code] ?? { label: code, sentence: code });
 
-  // Each is a short word for the table, a sentence for hover, and whether it calls for caution.
+  // Each is a short word for the table, a sentence for hover, and the class of its badge.
   // `brief` leaves out what the reasons of a fragile discovery say already.
   linda.flags = (features, data, i, brief = false) => [
-    data.absent[i] && !(brief && data.found[i] && linda.doubtCodes(data, i).includes("absent-group")) && ["absent", `No reads in ${data.absent[i]}`, true],
-    data.log2fc && features.near_limit?.[i] && ["at least", "Near the detection limit, so the effect is at least this large", false],
+    data.absent[i] && !(brief && data.found[i] && linda.doubtCodes(data, i).includes("absent-group")) && ["absent", `No reads in ${data.absent[i]}`, "caution"],
+    data.log2fc && features.near_limit?.[i] && ["at least this large", "Near the detection limit, so the effect is at least this large", "bound"],
     data.found[i] && data.explained_by?.[i] && [`or ${data.explained_by[i].replaceAll(";", ", ")}`,
-      `It is no discovery once the model allows for ${data.explained_by[i].replaceAll(";", " or ")}, which could explain it`, true],
-    features.singular?.[i] && ["singular", "Singular fit", false],
-    features.converged?.[i] === 0 && ["not converged", "The fit did not converge", true],
+      `It is no discovery once the model allows for ${data.explained_by[i].replaceAll(";", " or ")}, which could explain it`, "caution"],
+    features.singular?.[i] && ["singular", "Singular fit", ""],
+    features.converged?.[i] === 0 && ["not converged", "The fit did not converge", "caution"],
   ].filter(Boolean);
 
   linda.describeFeature = (features, i) => {
