@@ -26,6 +26,8 @@ class Trait(Flag):
     IN_VERDICTS = auto()
 
 
+#: A message may end with this and then a formula, which a report sets as code.
+FORMULA_LEAD = "Fit again with this formula: "
 #: Every code. Warnings are in the order in which they should change a reader's mind.
 REGISTRY: dict[str, Trait] = {
     # The input may have been misread, so that every number answers another question.

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from q2_linda.engine.caveats import Caveat, Trait
+from q2_linda.engine.caveats import FORMULA_LEAD, Caveat, Trait
 from q2_linda.engine.errors import listing
 from q2_linda.report.findings import Thresholds
 from q2_linda.report.parts import Part
+from q2_linda.report.titles import title_of
 
 #: So many warnings stand beside an answer. More would go unread.
 MOST_SHOWN = 3
@@ -30,6 +31,8 @@ class Alert(NamedTuple):
     caveat: Caveat
     opening: list[Span]
     rest: list[Span]
+    #: The formula that ends the message, to paste, or "".
+    formula: str
 
 
 class Alerts(NamedTuple):
@@ -97,14 +100,14 @@ def _report_caveats(part: Part, thresholds: Thresholds) -> list[Caveat]:
 
 def _alert(caveat: Caveat, parts: list[tuple[int, Part]]) -> Alert:
     """Split a message after its first sentence, which is never inside a quoted name."""
-    titles = {each.comparison.name: each.title for each in parts[0][1].findings}
     opening: list[Span] = []
     rest: list[Span] = []
-    for k, text in enumerate(_QUOTED.split(caveat.message)):
+    message, lead, formula = caveat.message.partition(FORMULA_LEAD)
+    for k, text in enumerate(_QUOTED.split(message + lead)):
         if k % 2:
             # A plain column is also the name of its slope, so only codes give way to titles.
             name = text[1:-1]
-            plain = f'"{titles[name]}"' if "::" in name and name in titles else text
+            plain = f'"{title_of(parts[0][1].result, name)}"' if "::" in name else text
             (rest or opening).append(_feature(name, caveat, parts) or Span(plain))
         elif rest:
             rest.append(Span(text))
@@ -112,7 +115,7 @@ def _alert(caveat: Caveat, parts: list[tuple[int, Part]]) -> Alert:
             first, *later = _SENTENCE_END.split(text, maxsplit=1)
             opening.append(Span(first))
             rest += map(Span, later)
-    return Alert(caveat, opening, rest)
+    return Alert(caveat, opening, rest, formula)
 
 
 def _feature(name: str, caveat: Caveat, parts: list[tuple[int, Part]]) -> Span | None:

@@ -11,6 +11,7 @@ from q2_linda.engine.checks.verdicts import DOUBTS, split_doubts
 from q2_linda.engine.design.comparisons import group_names
 from q2_linda.engine.design.membership import in_cell
 from q2_linda.engine.errors import count_of, join_words
+from q2_linda.engine.results.replication import Unit
 from q2_linda.report.alerts import Span
 from q2_linda.report.findings import Findings
 from q2_linda.report.parts import Part
@@ -71,8 +72,9 @@ def compared(part: Part, findings: Findings) -> str:
     where = "".join(f", {condition}" for condition in conditions)
     if wording.question:
         text = f"This {wording.question}{where}, in a study of {samples}"
-    elif sizes := _side_sizes(part, findings):
-        pair = (f"{side} ({count_of(n, 'sample')})" for side, n in zip(wording.sides, sizes))
+    elif sides := _side_members(part, findings):
+        sizes = (count_of(int(members.sum()), "sample") for members in sides)
+        pair = (f"{name} ({size})" for name, size in zip(wording.sides, sizes))
         text = f"This compares {' with '.join(pair)}{where}"
     else:
         text = f"This compares {' with '.join(wording.sides)}{where}, in a study of {samples}"
@@ -80,7 +82,8 @@ def compared(part: Part, findings: Findings) -> str:
     involved |= {v.column for v in wording.where}
     others = dict.fromkeys(v.column for v in design.variables if v.column not in involved)
     allowed = others | dict.fromkeys(c for group in design.groupings for c in group.split(":"))
-    return text + (f", allowing for {join_words(map(spoken, allowed), 6)}." if allowed else ".")
+    text += f", allowing for {join_words(map(spoken, allowed), 6)}." if allowed else "."
+    return text + _replicates(part, findings)
 
 
 def meaning(part: Part, findings: Findings) -> str:
@@ -91,17 +94,45 @@ def meaning(part: Part, findings: Findings) -> str:
     return f"{rest}Effects are{unit and f'{unit}, and are'} {part.result.scale.relative_to}."
 
 
-def _side_sizes(part: Part, findings: Findings) -> list[int]:
-    """The samples of the two groups compared, if the report was given the metadata."""
-    if part.study is None:
+def _replicates(part: Part, findings: Findings) -> str:
+    """A sentence on the subjects or cages, if the samples have any."""
+    replication = part.result.replication
+    if replication is None or not replication.units:
+        return ""
+    unit = replication.replicates(findings.comparison)
+    if unit is None:
+        finest = replication.units[-1]
+        return f" The study’s samples come from {finest.count:,} units of “{finest.name}”."
+    counts = " against ".join(f"{n:,}" for n in _side_units(part, findings, unit))
+    ignored = "" if unit.in_formula else ", which the formula ignores"
+    return (
+        " The true replicates are not the samples, but "
+        f"{counts or f'the study’s {unit.count:,}'} units of “{unit.name}”{ignored}."
+    )
+
+
+def _side_units(part: Part, findings: Findings, unit: Unit) -> list[int]:
+    """How many units each side has, if one column of the metadata tells them all apart."""
+    study = part.study
+    if study is None or unit.name not in study.metadata:
+        return []
+    labels = study.metadata[unit.name].iloc[study.metadata_rows[study.filtered.samples.kept]]
+    if labels.nunique() != unit.count:
+        return []
+    return [labels[members].nunique() for members in _side_members(part, findings)]
+
+
+def _side_members(part: Part, findings: Findings) -> list[np.ndarray]:
+    """Which samples are on each side, if two are compared and the report has the metadata."""
+    if part.study is None or findings.wording.question:
         return []
     model, wording = part.study.model, findings.wording
     factor = next(v for v in model.design.factors if v.name == findings.comparison.variables[0])
     # A coefficient has no cells of its own.
     where = [name for v, level in wording.where.items() for name in group_names(v, [level])]
     cells = findings.comparison.cells or [(g, *where) for g in group_names(factor, wording.sides)]
-    first, *rest = (int(in_cell(cell, model.design, model.values).sum()) for cell in cells)
-    return [first, sum(rest)]
+    first, *rest = (in_cell(cell, model.design, model.values) for cell in cells)
+    return [first, np.any(rest, axis=0)]
 
 
 def _outcome(findings: Findings) -> str:

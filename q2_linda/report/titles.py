@@ -37,6 +37,17 @@ def wording(result: Result, comparison: Comparison) -> Wording:
     return _of_coefficient(result, design.coefficients[design.names.index(comparison.name)])
 
 
+def title_of(result: Result, code: str) -> str:
+    """That of a comparison, or of a coefficient of the fit behind it. Other text stays as it is."""
+    for comparison in result.comparisons:
+        if comparison.name == code:
+            return wording(result, comparison).title
+    for coefficient in result.design.coefficients:
+        if coefficient.name == code and any(part.compared for part in coefficient.parts):
+            return _of_coefficient(result, coefficient).title
+    return code
+
+
 def spoken(name: str) -> str:
     """A column's name. Levels are never changed, since a reader must find them in the data."""
     return name.replace("_", " ").strip() or name

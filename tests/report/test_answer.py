@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,12 +12,14 @@ from q2_linda.report import write_report
 from q2_linda.report.answer import fold
 from q2_linda.report.figures.style import DOWN, GREY, UP
 from q2_linda.report.titles import wording
+from q2_linda.storage import load
 from tests.report import inputs
 from tests.report.browsing import cells, choose, listed, open_card, save, set_view, shown_figure
 from tests.report.reading import Svg, figures, page_text, read_tsv
 from tests.report.test_figures import GUT
 from tests.report.test_plot import axes
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 pytestmark = pytest.mark.filterwarnings("ignore::q2_linda.LindaWarning")
 
 
@@ -197,6 +200,59 @@ def test_an_effect_near_the_limit_is_marked_wherever_it_is_shown(visit, reports)
     ax = plot.effects(result, GUT, ax=axes())
     heads = [c.get_offsets()[0, 0] for c in ax.collections if c.get_gid() == "at-least"]
     assert heads == [solid["ci_lower"][near[1]], solid["ci_upper"][near[0]]]
+
+
+@pytest.fixture(scope="module")
+def caged():
+    """Three diets of three cages each, whose six mice are alike."""
+    table, metadata, taxonomy = inputs.simulate(n_samples=54)
+    cage = np.arange(54) % 9
+    metadata = metadata.assign(cage=[f"secret{k}" for k in cage]).drop(columns="subject")
+    table = (table * 2 ** np.random.default_rng(1).normal(0, 1, (9, 120))[cage]).round()
+    return table, metadata, taxonomy
+
+
+def test_the_answer_counts_the_true_replicates(caged, tmp_path):
+    study = inputs.fit(*caged, "site + (1 | cage)")
+    write_report(tmp_path, study.result, **study.extras)
+    text = page_text(tmp_path)
+    assert 'Design found: 54 samples and 9 of "cage". "site" varies from one "cage" to' in text
+    assert "(18 samples), allowing for cage. The true replicates are not the samples, but " in text
+    assert "3 against 3 units of “cage”." in text
+    write_report(tmp_path, study.result)
+    assert "the study’s 9 units of “cage”." in page_text(tmp_path)
+
+
+def test_an_ignored_cage_is_named_with_the_formula_to_paste_but_not_its_values(caged, tmp_path):
+    study = inputs.fit(*caged, "site")
+    write_report(tmp_path, study.result.check(*caged[:2]), **study.extras)
+    assert "units of “cage”, which the formula ignores" in page_text(tmp_path)
+    assert "formula: <code>site + (1 | cage)</code>" in (tmp_path / "index.html").read_text()
+    assert not any(b"secret" in file.read_bytes() for file in tmp_path.rglob("*.*"))
+
+
+def test_another_explanation_is_named_in_the_table_the_card_and_the_export(visit, reports):
+    study = inputs.checked()
+    table, best = study.result.coefficients.copy(), solid_of(study).index[0]
+    table["explained_by"] = np.where(table["feature_id"] == best, "batch;run", "")
+    write_report(reports / "explained", dataclasses.replace(study.result, coefficients=table))
+    frame = visit(reports / "explained")
+    assert ["batch, run" in row[0] for row in cells(frame)] == [True] + [False] * 14
+    open_card(frame, best)
+    assert "allows for batch or run" in frame.inner_text("#card .about")
+    exported = read_tsv(reports / "explained" / "solid-discoveries.tsv").set_index("feature_id")
+    assert exported["explained_by"][best] == "batch;run"
+
+
+@pytest.mark.parametrize("saved", sorted(FIXTURES.glob("format-[12]/*")), ids=lambda p: p.name)
+def test_a_result_of_an_earlier_release_gets_an_answer(visit, reports, saved):
+    folder = reports / f"{saved.parent.name}-{saved.name}"
+    write_report(folder, load(saved))
+    frame = visit(folder)
+    assert " tested, " in frame.inner_text(".outcome:visible")
+    set_view(frame, alpha=0.5)
+    open_card(frame, "")
+    assert "log₂ fold change" in frame.inner_text("#card .about")
 
 
 def test_two_genera_of_one_name_are_told_apart_in_the_tables(tmp_path):

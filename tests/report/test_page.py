@@ -61,6 +61,13 @@ def test_warnings_come_by_importance_and_name_features_by_taxon(tmp_path):
     assert '"St. Louis".</b>' in html.unescape((tmp_path / "index.html").read_text())
 
 
+def test_a_warning_gives_titles_for_codes(tmp_path):
+    study = inputs.sites("site")
+    study = study._replace(result=study.result.contrast("site"))
+    text = warned(tmp_path, study, Caveat("odd", 'See "site::gut", "site::palm vs gut", "a::b".'))
+    assert 'See "site: gut against tongue", "site: palm against gut", "a::b".' in text
+
+
 def test_a_sample_is_not_taken_for_the_feature_of_the_same_name(tmp_path):
     table, metadata, taxonomy = inputs.simulate(levels=("a", "b"))
     table.index = metadata.index = table.columns[: len(table)]

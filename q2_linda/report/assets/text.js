@@ -57,7 +57,7 @@
   linda.flags = (features, data, i, brief = false) => [
     data.absent[i] && !(brief && data.found[i] && linda.doubtCodes(data, i).includes("absent-group")) && ["absent", `No reads in ${data.absent[i]}`, "caution"],
     data.log2fc && features.near_limit?.[i] && ["at least this large", "Near the detection limit, so the effect is at least this large", "bound"],
-    data.found[i] && data.explained_by?.[i] && [`or ${data.explained_by[i].replaceAll(";", ", ")}`,
+    data.found[i] && data.explained_by?.[i] && [`may be ${data.explained_by[i].replaceAll(";", ", ")}`,
       `It is no discovery once the model allows for ${data.explained_by[i].replaceAll(";", " or ")}, which could explain it`, "caution"],
     features.singular?.[i] && ["singular", "Singular fit", ""],
     features.converged?.[i] === 0 && ["not converged", "The fit did not converge", "caution"],

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from q2_linda.engine.caveats import Caveat
+from q2_linda.engine.caveats import FORMULA_LEAD, Caveat
 from q2_linda.engine.checks.audit.candidates import Kind
 from q2_linda.engine.checks.audit.search import Audit, Finding
 from q2_linda.engine.data.metadata import column_names
@@ -72,7 +72,7 @@ def design_caveats(
             sentences.append(
                 f"For {listing(names[pairs], 3)}, ignoring this pairing only costs power."
             )
-        sentences.append(f"Fit again with this formula: {_mended_formula(study, audit)}")
+        sentences.append(FORMULA_LEAD + _mended_formula(study, audit))
         yield Caveat(code, " ".join(sentences), tuple(names[harms | pairs]))
 
 
