@@ -57,8 +57,8 @@ def _check(result: Result, study: Study, refits: Refits) -> Result:
         return audit.random.applied_to(study) if harmed.any() else study
 
     study = with_replicates(study)
-    tests, thinned = presence_tests(study, claims.comparisons, claims.rows)
-    presence, of_presence = presence_table(result, study, tests, thinned)
+    tests, coverage = presence_tests(study, claims.comparisons, claims.rows)
+    presence, of_presence = presence_table(result, study, tests, coverage.thinned)
     caveats += [*of_presence, *_replicate_notes(study, audit, bool(harmed.any()))]
 
     failed, explained = {}, {}
@@ -81,7 +81,8 @@ def _check(result: Result, study: Study, refits: Refits) -> Result:
     return replace(
         result,
         coefficients=result.coefficients.assign(
-            **dict(zip(verdicts.COLUMNS, map(claims.as_column, cells)))
+            **dict(zip(verdicts.COLUMNS, map(claims.as_column, cells))),
+            no_presence_test=claims.as_column(coverage.reasons),
         ),
         warnings=(*inherited, *caveats),
         presence=with_rank(presence, result.options),

@@ -64,6 +64,15 @@ DOUBTS = {
 }
 
 
+#: Each value of the column `no_presence_test`, which is empty for a row that has such a test.
+NO_PRESENCE_TEST = {
+    "nearly-always-seen": "It is seen in nearly all of the samples compared.",
+    "seldom-seen": "It is seen in too few of the samples compared.",
+    "seldom-seen-at-even-depth": "It would be seen in too few samples had their depth been even.",
+    "not-converged": "Its model of presence did not converge.",
+}
+
+
 def split_doubts(doubts: str) -> list[str]:
     return doubts.split(SEPARATOR) if doubts else []
 

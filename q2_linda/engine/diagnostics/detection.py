@@ -1,4 +1,4 @@
-"""Warnings that the detection limit of a measured scale has shrunk the effects."""
+"""The features whose effects the detection limit has shrunk, and warnings of it."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from q2_linda.engine.errors import count_of, listing, quote
 from q2_linda.engine.inference.known_scale import detection
 from q2_linda.engine.study.prepare import Study
 
-#: The column of `features`, on a measured scale.
+#: The column of `features`.
 NEAR_LIMIT = "near_limit"
 # A feature below the limit in more than this share of the samples loses much of its effect.
 _BELOW_LIMIT = 0.1
@@ -24,7 +24,7 @@ def judge_detection(study: Study, zero_rule: str) -> tuple[np.ndarray, list[Cave
     """Mark the rows of the filtered table that lie near the limit, and warn of heavy thinning."""
     detected, rates = detection(study, zero_rule)
     near = 1 - detected > _BELOW_LIMIT + 1e-9
-    if rates.min() >= _HEAVY_RATE:
+    if rates.min() >= _HEAVY_RATE or not study.scale.is_measured:
         return near, []
     where, cure = _least_sensitive(study, np.log2(rates))
     message = (
@@ -65,13 +65,15 @@ def limit_caveats(
 ) -> Iterator[Caveat]:
     if NEAR_LIMIT not in features:
         return
-    found = coefficients["feature_id"][coefficients["q_value"] <= alpha]
-    near = found[features[NEAR_LIMIT][found].to_numpy(dtype=bool)]
+    found = coefficients[coefficients["q_value"] <= alpha]
+    near = found[features[NEAR_LIMIT][found["feature_id"]].to_numpy(dtype=bool)]
     if len(near):
         yield Caveat(
             "near-detection-limit",
             f"The size of {len(near):,} of the {len(found):,} discoveries is probably understated, "
-            f"because the feature lies near the detection limit ({listing(dict.fromkeys(near), 3)}"
-            "). A change below the limit cannot be seen, so the estimate and its interval lie too "
-            f"near zero, often by half or more. The feature column {NEAR_LIMIT} marks them.",
+            "because the feature lies near the detection limit "
+            f"({listing(dict.fromkeys(near['feature_id']), 3)}). A change below the limit cannot "
+            "be seen, so the estimate and its interval lie too near zero, often by half or more. "
+            f"The feature column {NEAR_LIMIT} marks them.",
+            tuple(dict.fromkeys(near["coefficient"])),
         )

@@ -28,6 +28,8 @@ _LEAST_DISAGREEMENT = 0.25
 
 def relevant(caveats: Iterable[Caveat], scale: Scale, zero_rule: str) -> tuple[Caveat, ...]:
     """Without doubts about a mode that was not removed, or a depth that was evened out."""
+    if not scale.is_measured:  # it holds of nearly every study, so the marks must say it alone
+        caveats = (caveat for caveat in caveats if caveat.code != "near-detection-limit")
     if scale.removes_mode:
         return tuple(caveats)
     even = zero_rule in ("evened", "none")

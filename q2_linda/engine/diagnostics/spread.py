@@ -37,7 +37,8 @@ def spread_caveats(study: Study) -> Iterator[Caveat]:
         unequal &= coefficient_p_values(model, scores[None])[0] * study.reported[1:].sum() <= _P
     if not unequal.any():
         return
-    terms = join_words([quote(n) for n, shown in zip(model.design.names[1:], unequal) if shown], 5)
+    names = tuple(name for name, shown in zip(model.design.names[1:], unequal) if shown)
+    terms = join_words(map(quote, names), 5)
     values = study.filtered.values
     sparse = values.nnz < values.shape[0] * values.shape[1] / 2
     yield Caveat(
@@ -46,4 +47,5 @@ def spread_caveats(study: Study) -> Iterator[Caveat]:
         "the published method, that alone gives false discoveries, most of all if the more "
         "variable group is the smaller."
         + try_calibrated(study, "in a table of mostly zeros" if sparse else ""),
+        names,
     )

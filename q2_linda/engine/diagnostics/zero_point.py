@@ -9,7 +9,7 @@ import pandas as pd
 
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.design.comparisons import Comparison
-from q2_linda.engine.errors import join_words, quote
+from q2_linda.engine.errors import listing
 from q2_linda.engine.inference.calibrated.significance import CalibratedTester
 from q2_linda.engine.inference.tester import Tester
 
@@ -35,27 +35,27 @@ def zero_point_caveats(
     ):
         fewer, more = sorted([(found > 0).mean(), (found < 0).mean()])
         if point.mode_weight < 0.5 and point.disagreement * span >= _LARGE:
-            lost.append(quote(comparison.name))
+            lost.append(comparison.name)
         elif (
             abs(point.bias) >= max(_LARGE / span, 3 * np.sqrt(point.variance))
             or point.rival >= max((_LARGE / 2 / span) ** 2, noise)
             or more >= max(_MANY, _ONE_SIDED * fewer)
         ):
-            shifted.append(quote(comparison.name))
+            shifted.append(comparison.name)
     caveats = []
     if lost:
         message = (
-            f"Many features are missing on one side of {join_words(lost, 5)}, beyond what their "
+            f"Many features are missing on one side of {listing(lost)}, beyond what their "
             "abundance explains, so the typical feature is no guide to the zero point. The "
             "effects stay close to plain changes in share, and their intervals were widened. "
         )
-        caveats.append(Caveat("features-lost", message + _CURE))
+        caveats.append(Caveat("features-lost", message + _CURE, tuple(lost)))
     if shifted:
         message = (
-            f"Much of the community moves one way for {join_words(shifted, 5)}. No table can "
+            f"Much of the community moves one way for {listing(shifted)}. No table can "
             "tell whether those features changed, or all the others did in the opposite "
             "direction. The effects take the larger set to be unchanged, their intervals were "
             "widened, and none reverses a twofold change in share with confidence. "
         )
-        caveats.append(Caveat("uncertain-zero-point", message + _CURE))
+        caveats.append(Caveat("uncertain-zero-point", message + _CURE, tuple(shifted)))
     return caveats

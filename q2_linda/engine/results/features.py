@@ -20,10 +20,8 @@ def account_for_features(
     study: Study, fitted: FitOutcome, zero_rule: str
 ) -> tuple[pd.DataFrame, pd.Index, list[Caveat]]:
     """Drop from the study the features whose fit failed. Gives `features`, and those tested."""
-    caveats: list[Caveat] = []
-    if study.scale.is_measured:
-        near, caveats = judge_detection(study, zero_rule)
-        fitted = replace(fitted, diagnostics={**fitted.diagnostics, NEAR_LIMIT: near})
+    near, caveats = judge_detection(study, zero_rule)
+    fitted = replace(fitted, diagnostics={**fitted.diagnostics, NEAR_LIMIT: near})
     features, fitted_rows = study.filtered.features, study.filtered.features.kept
     features.drop(fitted.failures != "", fitted.failures[fitted.failures != ""])
     require_features(features, "Check that the samples are not copies, or simplify the formula.")

@@ -18,7 +18,7 @@ from q2_linda.simulation import example_study
 from tests.engine.support import codes, rows_of, small_study
 from tests.studies import load_study, needs_studies, run_case
 
-ADDED = list(verdicts.COLUMNS)
+ADDED = [*verdicts.COLUMNS, "no_presence_test"]
 MIXED = "group + age + (1 | subject)"
 
 

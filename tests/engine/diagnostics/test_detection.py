@@ -26,11 +26,22 @@ def test_the_features_marked_are_those_that_shrink(shares, inference):
     assert "heavy-thinning" not in codes(result)
 
 
-def test_nothing_is_near_the_limit_of_a_deep_table_or_without_a_measurement():
+def test_nothing_is_near_the_limit_of_a_deep_table():
     study = sequenced(np.full(20, -2.0), depth=(1e6, 1e6))
     result = linda(*study, "group", total_load="load")
     assert not result.features["near_limit"].any() and "near-detection-limit" not in codes(result)
-    assert "near_limit" not in linda(*study, "group").features
+
+
+@pytest.mark.parametrize("inference", ["published", "calibrated"])
+def test_the_mode_marks_the_same_features_without_a_warning(inference):
+    truth = np.where(np.arange(400) % 8 == 0, -2.0, 0)
+    table, metadata = sequenced(truth, mean=np.linspace(-9, 5, 400))
+    result = linda(table, metadata, "group", inference=inference)
+    rows = rows_of(result, "group::b").join(result.features)
+    fallen = rows[rows.index.isin(table.columns[:400][truth < 0])]
+    near, held = fallen["near_limit"].astype(bool), fallen["ci_lower"] < -2
+    assert held[~near].mean() > 0.85 and held[near].mean() < 0.5
+    assert "near-detection-limit" not in codes(result)
 
 
 def with_a_crowded_group():

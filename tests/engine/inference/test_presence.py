@@ -8,7 +8,7 @@ from scipy import sparse, stats
 from q2_linda import linda
 from q2_linda.engine.inference.presence import clusters, information, logistic
 from q2_linda.engine.reads.thinning import Thinning, detections
-from tests.engine.support import codes, from_r, model_of, small_study
+from tests.engine.support import codes, from_r, model_of, rows_of, small_study
 
 
 def study_from_r(name):
@@ -180,7 +180,7 @@ def test_each_of_two_crossed_factors_widens_a_comparison_between_both():
     table, metadata = planted(logits, rng), metadata.rename(index=str)
     both = presence(table, metadata, "x + (1 | row) + (1 | column)", "x")
     assert 0.8 < both["se"].mean() / both["log2_odds_ratio"].std() < 1.2
-    one = presence(table, metadata, "x + (1 | row)", "x")
+    one = presence(table, metadata[["x", "row"]], "x + (1 | row)", "x")
     assert (both["se"] / one["se"]).median() > 1.25
 
 
@@ -250,8 +250,38 @@ def test_only_features_that_vary_among_the_samples_compared_are_tested():
     table["always"], table["twice"] = 5, [9, 9] + [0] * 46
     table["only_c"] = (metadata["group"] == "c") * 7
     result = linda(table, metadata, "group", min_prevalence=0, winsor_quantile=1)
-    tested = result.check(table, metadata).presence.groupby("feature_id")["coefficient"].agg(list)
+    checked = result.check(table, metadata)
+    tested = checked.presence.groupby("feature_id")["coefficient"].agg(list)
+    reasons = rows_of(checked, "group::b")["no_presence_test"]
+    assert list(reasons[["always", "twice", "only_c"]]) == [
+        "nearly-always-seen",
+        *["seldom-seen"] * 2,
+    ]
+    assert (checked.coefficients["no_presence_test"] == "").sum() == len(checked.presence)
     assert tested["only_c"] == ["group::c"] and not {"always", "twice"} & set(tested.index)
+
+
+def test_a_feature_that_only_deep_samples_show_is_given_that_reason():
+    table = pd.DataFrame(
+        np.random.default_rng(0).poisson(np.repeat([[5000], [50]], 20, 0), (40, 9))
+    )
+    table["rare"] = np.repeat([1, 0], 20)
+    metadata = pd.DataFrame({"group": np.repeat(["a", "b"], 20)})
+    rows = rows_of(linda(table, metadata, "group").check(table, metadata), "group::b")
+    assert rows["no_presence_test"]["rare"] == "seldom-seen-at-even-depth"
+
+
+def test_a_level_of_one_sample_changes_no_other_test():
+    rng = np.random.default_rng(0)
+    columns = {"group": ["a", "b"] * 150, "sex": ["na", *rng.choice(["f", "m"], 299)]}
+    metadata = pd.DataFrame({**columns, "age": rng.normal(size=300)}).rename(index=str)
+    table = planted(rng.normal(0, 1, 60) + (metadata[["group"]] == "a").to_numpy(), rng)
+    formula, options = "group + age + sex", {"reading": "literal", "winsor_quantile": 1}
+    rows, without = (
+        presence(table[first:], metadata, formula, "group::b", **options) for first in (0, 1)
+    )
+    assert len(rows) > 50 and rows.index.equals(without.index)
+    np.testing.assert_allclose(rows["log2_odds_ratio"], without["log2_odds_ratio"], atol=2e-3)
 
 
 def test_a_fit_that_does_not_converge_is_named_and_left_out(monkeypatch):
@@ -259,5 +289,7 @@ def test_a_fit_that_does_not_converge_is_named_and_left_out(monkeypatch):
     result = linda(table, metadata, "group + age")
     monkeypatch.setattr(logistic, "_MAX_STEPS", 3)
     with pytest.warns(UserWarning, match='did not converge for "f1"'):
-        rows = result.check(table, metadata).presence
+        checked = result.check(table, metadata)
+    assert rows_of(checked, "group::b")["no_presence_test"]["f1"] == "not-converged"
+    rows = checked.presence
     assert "f1" not in set(rows["feature_id"]) and rows["q_value"].notna().all()

@@ -29,6 +29,8 @@ class LogisticDesign:
         self.n, self.n_levels, self.n_rest = len(codes), len(self.sizes), rest.shape[1]
         centred = rest - ((levels.T @ rest) / self.sizes[:, None])[codes]
         self.rest = np.linalg.qr(centred)[0] * np.sqrt(self.n) if self.n_rest else centred
+        #: The most that a step of length 1 in those columns' parameters moves any sample.
+        self.reach = float(np.sqrt(np.square(self.rest).sum(axis=1).max()))
         #: (samples, parameters), with orthogonal columns.
         self.matrix: Any = sparse.csr_array(sparse.hstack([levels, sparse.csr_array(self.rest)]))
         self.squares = np.append(self.sizes, np.full(self.n_rest, self.n))

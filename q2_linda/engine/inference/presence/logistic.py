@@ -11,7 +11,7 @@ from q2_linda.engine.inference.presence.information import Information, Logistic
 _MAX_STEPS = 300
 # The squared length of the next step, in standard errors.
 _CONVERGED, _USABLE = 1e-7, 1e-3
-_LONGEST_STEP = 2.0
+_LONGEST_STEP = 3.0
 # This keeps the information invertible where probabilities round to 0 or 1.
 _LARGEST_LOGIT = 23.0
 
@@ -33,9 +33,15 @@ def probabilities(predictors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def limited(design: LogisticDesign, steps: np.ndarray) -> np.ndarray:
-    """Shorten each step so that it moves no level, and no typical sample, by more than 2 logits."""
+    """Shorten each step so that it moves no sample by more than a few logits.
+
+    A typical sample is no guide: a step that is short for the others can throw a level of one
+    sample to a probability of 0 or 1, from which it never returns.
+    """
     levels, rest = np.split(steps, [design.n_levels], axis=1)
-    lengths = np.abs(levels).max(axis=1) + np.sqrt(np.square(rest).sum(axis=1))
+    lengths = np.abs(levels).max(axis=1) + np.sqrt(np.square(rest).sum(axis=1)) * design.reach
+    long = np.flatnonzero(lengths > _LONGEST_STEP)  # by a bound, which is far cheaper
+    lengths[long] = np.abs(design.predictors(steps[long])).max(axis=1)
     return steps * (_LONGEST_STEP / np.maximum(lengths, _LONGEST_STEP))[:, None]
 
 

@@ -46,6 +46,14 @@ class PresenceTests(NamedTuple):
     p_value: np.ndarray  # NaN where the fit did not converge
 
 
+class Coverage(NamedTuple):
+    """How the tests came about."""
+
+    thinned: np.ndarray  # (comparisons,)
+    #: (rows, comparisons): why a feature has no test, as a key of `NO_PRESENCE_TEST`, or "".
+    reasons: np.ndarray
+
+
 class _Plan(NamedTuple):
     """What every block of features shares, for the comparisons that share one thinning."""
 
@@ -61,8 +69,8 @@ def presence_tests(
     comparisons: Sequence[Comparison],
     rows: np.ndarray,
     reads: sparse.csr_array | None = None,
-) -> tuple[PresenceTests, np.ndarray]:
-    """Test those `rows` of `reads`, or else of the filtered table. Also tells what was thinned."""
+) -> tuple[PresenceTests, Coverage]:
+    """Test those `rows` of `reads`, or else of the filtered table."""
     model, reads = study.model, study.reads.uncapped if reads is None else reads
     weights = np.array([comparison.weights for comparison in comparisons])
     depths = study.reads.sizes if study.reads.found else None
@@ -72,8 +80,10 @@ def presence_tests(
     levels = groupings(model.random, model.basis)
     done = [PresenceTests(*np.zeros((2, 0), dtype=np.intp), *np.zeros((5, 0)))]
     thinned = np.zeros(len(comparisons), dtype=bool)
+    reasons = np.empty((len(rows), len(comparisons)), dtype=object)
     for thinning, places in thinnings(model, study.reads, weights):
-        testable = _testable(reads, rows, thinning, compared[places])
+        reasons[:, places] = _reasons(reads, rows, thinning, compared[places])
+        testable = reasons[:, places] == ""
         if not testable.any():
             continue
         thinned[places] = thinning is not None
@@ -85,24 +95,29 @@ def presence_tests(
         done += _run(plan, reads, rows, testable, study.options.threads)
     tests = PresenceTests(*map(np.concatenate, zip(*done)))
     order = np.lexsort((tests.feature, tests.comparison))
-    return PresenceTests(*(column[order] for column in tests)), thinned
+    failed = np.isnan(tests.p_value)
+    reasons[tests.feature[failed], tests.comparison[failed]] = "not-converged"
+    return PresenceTests(*(column[order] for column in tests)), Coverage(thinned, reasons)
 
 
-def _testable(
+def _reasons(
     reads: sparse.csr_array,
     rows: np.ndarray,
     thinning: Thinning | None,
     compared: np.ndarray,
 ) -> np.ndarray:
-    """(rows, comparisons): neither nearly always nor nearly never seen in the samples compared."""
+    """`Coverage.reasons`. A feature must be both seen and missed among the samples compared."""
     sizes = compared.sum(axis=1)
     least = np.maximum(FEWEST_SAMPLES, LEAST_SHARE * sizes) - 1e-9
-    seen = np.zeros((len(rows), len(compared)))
+    as_given, seen = np.zeros((2, len(rows), len(compared)))
     possible = np.flatnonzero(np.diff(reads.indptr)[rows] >= least.min())
     members = np.ascontiguousarray(compared.T, dtype=float)
     for block in even_blocks(len(possible), 16 * BLOCK_CELLS // reads.shape[1]):
-        seen[possible[block]] = detections(reads[rows[possible[block]]], thinning) @ members
-    return np.minimum(seen, sizes - seen) >= least
+        own, cells = possible[block], reads[rows[possible[block]]]
+        as_given[own] = detections(cells) @ members
+        seen[own] = as_given[own] if thinning is None else detections(cells, thinning) @ members
+    words = np.array(["seldom-seen", "seldom-seen-at-even-depth", "nearly-always-seen", ""], object)
+    return words[np.select([as_given < least, seen < least, sizes - seen < least], range(3), 3)]
 
 
 def _logistic_design(model: Model, depths: np.ndarray | None) -> tuple[LogisticDesign, np.ndarray]:
