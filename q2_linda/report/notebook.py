@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from q2_linda.engine.caveats import concerning
 from q2_linda.engine.checks.verdicts import DOUBTS, split_doubts
 from q2_linda.engine.errors import LindaError
 from q2_linda.engine.results.result import Result
@@ -43,11 +44,12 @@ def result_html(result: Result) -> str:
         pieces.append(
             "<p><b>Not checked.</b> Report <code>result.check(table, metadata)</code>.</p>"
         )
-    warnings = sorted((c for c in result.warnings if not c.is_note), key=lambda c: c.importance)
+    relevant = concerning(result.warnings, result.descriptions)
+    warnings = sorted((c for c in relevant if not c.is_note), key=lambda c: c.importance)
     for title, caveats, shown in (
         ("Warnings", warnings[:MOST_SHOWN], " open"),
         ("More warnings", warnings[MOST_SHOWN:], ""),
-        ("Notes", [c for c in result.warnings if c.is_note], ""),
+        ("Notes", [c for c in relevant if c.is_note], ""),
     ):
         if items := "".join(f"<li>{escape(caveat.message)}</li>" for caveat in caveats):
             heading = f"<summary>{title} ({len(caveats)})</summary>"

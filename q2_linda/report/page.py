@@ -11,7 +11,7 @@ import jinja2
 import pandas as pd
 
 from q2_linda import __version__
-from q2_linda.engine.checks.verdicts import DOUBTS
+from q2_linda.engine.checks.verdicts import DOUBTS, NO_PRESENCE_TEST
 from q2_linda.engine.progress import step
 from q2_linda.engine.results.abundances import study_abundances
 from q2_linda.engine.results.result import Result
@@ -151,6 +151,7 @@ def _contents(
         "log2fc": thresholds.log2fc,
         "rows": [effects.MOST_NAMED, effects.NAMED_OF_MANY, effects.NAMED_OF_NONE],
         "noVerdict": downloads.NO_VERDICT,
+        "untested": NO_PRESENCE_TEST,
         "doubts": {code: doubt._asdict() for code, doubt in DOUBTS.items()},
         "tables": {table.file: table.columns for table in tables if table.columns},
         "parts": [

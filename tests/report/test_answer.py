@@ -255,6 +255,20 @@ def test_a_result_of_an_earlier_release_gets_an_answer(visit, reports, saved):
     assert "log₂ fold change" in frame.inner_text("#card .about")
 
 
+def test_a_feature_without_a_test_of_presence_is_given_its_own_reason(visit, reports):
+    study = inputs.checked()
+    table = study.result.coefficients.copy()
+    assert table["no_presence_test"][0] == "nearly-always-seen"
+    table.loc[1, "no_presence_test"] = "not-converged"
+    write_report(reports / "untested", dataclasses.replace(study.result, coefficients=table))
+    frame = visit(reports / "untested")
+    for feature, reason in (("f000", "seen in nearly all"), ("f001", "did not converge")):
+        open_card(frame, feature)
+        assert reason in frame.inner_text("#card .about")
+        frame.page.keyboard.press("Escape")
+        assert frame.locator(f"#table [title*='{reason}']").count() == 1
+
+
 def test_two_genera_of_one_name_are_told_apart_in_the_tables(tmp_path):
     table, metadata, _ = inputs.simulate(4, 0)
     table.columns = [f"k__B;f__{family}aceae;g__{genus}" for family, genus in zip("ABCD", "RRST")]

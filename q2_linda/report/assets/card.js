@@ -23,6 +23,7 @@
       ...linda.flags(features, data, i).map(([, sentence]) => `${sentence}.`),
       presence?.q_value[i] >= 0 && `${seen && presence.positive !== data.positive ? seen : "Presence"}: log₂ odds ratio `
         + `${format.effect(presence, "log2_odds_ratio", i)} (${format.interval(presence, i)}), ${format.symbol} = ${format.p(presence.q_value[i])}.`,
+      presence && Number.isNaN(presence.q_value[i]) && linda.noPresenceTest(data, i),
       found && data.scale_margin?.[i] > 0 && `It withstands an error of ${format.digits(data.scale_margin[i], 2)} log₂ units in the zero point.`,
     ].filter(Boolean);
     return [

@@ -6,7 +6,7 @@
   const byId = (id) => document.getElementById(id);
   const [rankMenu, menu, termMenu] = ["rank", "comparison", "term"].map(byId);
   const report = await linda.load("report");
-  linda.doubts = report.doubts;
+  Object.assign(linda, { doubts: report.doubts, untested: report.untested });
   // `part` is the rank on show, `data` its chosen comparison, and `selected` a feature's place in it.
   const state = { part: null, features: null, data: null, view: null, selected: -1, turn: 0, recount: false };
   const guarded = (action) => (...given) => Promise.resolve(action(...given)).catch(linda.showFailure);

@@ -57,8 +57,9 @@
     return [badge("fragile", reasons.map(({ sentence }) => sentence).join(" "), "caution"), " ", why];
   }
 
-  function presenceCell({ presence }, i) {
-    if (Number.isNaN(presence.q_value[i])) return [Object.assign(element("span", "faint", "–"), { title: "Not tested: nearly always or nearly never seen" })];
+  function presenceCell(data, i) {
+    const { presence } = data;
+    if (Number.isNaN(presence.q_value[i])) return [Object.assign(element("span", "faint", "–"), { title: linda.noPresenceTest(data, i) })];
     const sign = ["▼ ", "", "▲ "][presence.found[i] + 1];
     const cell = element("span", `odds ${linda.tone(presence.found[i])}`, sign + format.effect(presence, "log2_odds_ratio", i));
     cell.title = `95% interval ${format.interval(presence, i)}, ${format.symbol} = ${format.p(presence.q_value[i])}`;

@@ -52,6 +52,9 @@
   linda.doubtCodes = (data, i) => (data.doubts?.[i] ? data.doubts[i].split(";") : []);
   linda.reasons = (data, i) => linda.doubtCodes(data, i).map((code) => linda.doubts[code] ?? { label: code, sentence: code });
 
+  // An older result does not say why. page.js sets `linda.untested`.
+  linda.noPresenceTest = (data, i) => `No test of presence. ${linda.untested[data.no_presence_test?.[i]] ?? ""}`.trim();
+
   // Each is a short word for the table, a sentence for hover, and the class of its badge.
   // `brief` leaves out what the reasons of a fragile discovery say already.
   linda.flags = (features, data, i, brief = false) => [

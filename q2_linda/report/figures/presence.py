@@ -38,7 +38,7 @@ def presence_chart(presence: Findings) -> Chart:
     caption = (
         "Whether a feature is detected at all, however much of it there is. Dots are log₂ odds "
         "ratios with 95% confidence intervals: 1 is twice the odds of detection. The test covers "
-        f"the {count_of(presence.tested, 'feature')} seen neither nearly always nor nearly never."
+        f"{count_of(presence.tested, 'feature')}; the card of any other says why it has none."
     )
     if not presence.count:
         caption += " These come closest, and none of them is a discovery."
@@ -97,7 +97,6 @@ def _caption(findings: Findings, presence: Findings) -> str:
     )
     if uncovered := int(((findings.direction != 0) & np.isnan(presence["p_value"])).sum()):
         text += (
-            f" Not shown: {uncovered:,} of the discoveries in abundance, seen too nearly always or "
-            "never for a presence test."
+            f" Not shown: {uncovered:,} of the discoveries in abundance, with no test of presence."
         )
     return text
