@@ -1,11 +1,12 @@
 """Columns outside the formula that go with a comparison and would explain a discovery.
 
-After metadeconfoundR (Forslund et al. 2021): a column explains a discovery if, with both in the
-model, the column has an effect on the feature and the comparison no longer has one.
+The idea is that of metadeconfoundR: a column explains a discovery if adding it to the model takes
+the discovery away, by lowering the estimate and not only by widening its interval.
 """
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,13 +16,14 @@ from scipy import linalg, special
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.checks.audit.alignment import by_unit, largest_units_within
 from q2_linda.engine.checks.audit.search import Audit
-from q2_linda.engine.checks.claims import Claims, is_lost
+from q2_linda.engine.checks.claims import Claims
 from q2_linda.engine.checks.linear import LinearModel
 from q2_linda.engine.checks.verdicts import SEPARATOR
 from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.data.unused import MISSING, Unused
-from q2_linda.engine.design.partitions import count_groups
+from q2_linda.engine.design.partitions import are_ranges_of, count_groups
 from q2_linda.engine.errors import join_words, quote
+from q2_linda.engine.fitting.student import two_sided_p
 from q2_linda.engine.fitting.units import indicators
 from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.published.mode import find_mode
@@ -29,8 +31,12 @@ from q2_linda.engine.limits import MANY_COEFFICIENTS
 from q2_linda.engine.progress import step
 from q2_linda.engine.study.prepare import Study
 
-#: The false discovery rate of both tests: of the columns, and of a column's effect on the features.
+#: The false discovery rate among the columns that go with a comparison, and among its discoveries.
 _LEVEL = 0.05
+#: An estimate must fall by this many standard errors of its change: one-sided, at 10%.
+_CLEAR_FALL = 1.28
+#: A column that widens a comparison's variance more than this is all but the comparison itself.
+_MOST_WIDENING = 10
 # Two numbers whose ranks agree this well are one quantity, as a dose and its logarithm are.
 _SAME_ORDER = 0.99
 
@@ -58,7 +64,7 @@ def explanations(
     explained = {}
     for column, marked in zip(columns, goes_with & claims.margin.any(axis=0)):
         places = [k for k in np.flatnonzero(marked) if not _restates(column, study, claims, k)]
-        if places and (mask := _lost_with(column, places, study, claims, table, linear)).any():
+        if places and (mask := _removed_by(column, places, study, claims, table, linear)).any():
             explained[column.name] = mask
     return explained
 
@@ -73,30 +79,38 @@ def explained_by(explained: dict[str, np.ndarray], shape: tuple[int, ...]) -> np
 def confounder_caveats(
     explained: dict[str, np.ndarray], claims: Claims, discovered: np.ndarray
 ) -> Iterator[Caveat]:
+    phrases = {}
     for k, comparison in enumerate(claims.comparisons):
-        counts = {name: int((mask & discovered)[:, k].sum()) for name, mask in explained.items()}
-        if names := sorted((name for name in counts if counts[name]), key=lambda n: -counts[n]):
-            shares = join_words(
-                (f"{quote(name)} would explain {counts[name]:,}" for name in names), 3
-            )
-            message = (
-                f"Of the {int(discovered[:, k].sum()):,} discoveries for {quote(comparison.name)}, "
-                f"{shares}. Such a column goes with the comparison, and with it in the formula "
-                "those effects vanish; explained_by marks them. Add it if it is a cause in its own "
-                "right, such as a batch or a drug, but not if it follows from what you compare."
-            )
-            yield Caveat("possible-confounder", message, (comparison.name,))
+        counts = Counter(
+            {name: (mask & discovered)[:, k].sum() for name, mask in explained.items()}
+        )
+        if shares := [
+            f"{quote(name)} would explain {n:,}" for name, n in counts.most_common() if n
+        ]:
+            found = f"{discovered[:, k].sum():,} for {quote(comparison.name)}"
+            phrases[comparison.name] = f"of the {found}, {join_words(shares, 3)}"
+    if phrases:
+        shown = [*phrases.values()][:3] + ["and so on"] * (len(phrases) > 3)
+        message = (
+            f"Some discoveries have another explanation: {'; '.join(shown)}. Such a column goes "
+            "with the comparison, and with it in the formula they are lost; explained_by marks "
+            "them. Add it if it is a cause in its own right, such as a batch or a drug, but not if "
+            "it follows from what you compare."
+        )
+        yield Caveat("possible-confounder", message, tuple(phrases))
 
 
 def _columns(unused: Unused) -> Iterator[_Column]:
-    """Numbers as a slope, with gaps at the mean; labels as groups, if they are few enough."""
+    """Numbers as a slope, and labels as groups if they are few. A gap is put at the mean."""
     for place, (name, codes) in enumerate(zip(unused.names, unused.codes)):
         if (numbers := unused.numbers(place)) is not None:
             scaled = numbers / np.nanmax(np.abs(numbers))
             yield _Column(name, numbers, True, np.nan_to_num(scaled - np.nanmean(scaled))[:, None])
         elif unused.n_groups[place] <= min(MANY_COEFFICIENTS + 1, len(codes) / 3):
             values = np.where(codes == MISSING, np.nan, codes)
-            yield _Column(name, values, False, indicators(codes + 1).toarray())
+            members = indicators(codes + 1).toarray()[:, 1:]
+            members[codes == MISSING] = members[codes != MISSING].mean(axis=0)
+            yield _Column(name, values, False, members)
 
 
 def _chance_of_going_with(
@@ -126,23 +140,14 @@ def _restates(column: _Column, study: Study, claims: Claims, k: int) -> bool:
             ranks = np.array([np.unique(x, return_inverse=True)[1] for x in (values, own)])
             if np.ptp(own) and abs(np.corrcoef(ranks)[0, 1]) >= _SAME_ORDER:
                 return True
-        if variable.levels and _are_ranges_of(own, values, column.is_number):
+        if variable.levels and are_ranges_of(own, values, column.is_number):
             return True
-        if not column.is_number and _are_ranges_of(values, own, not variable.levels):
+        if not column.is_number and are_ranges_of(values, own, not variable.levels):
             return True
     return False
 
 
-def _are_ranges_of(groups: np.ndarray, values: np.ndarray, ordered: bool) -> bool:
-    """Whether groups share no value and, if the values are `ordered`, do not interleave."""
-    order = np.lexsort((groups, values))
-    changes = np.diff(groups[order]) != 0
-    if ordered and changes.sum() >= len(np.unique(groups)):
-        return False
-    return bool((np.diff(values[order])[changes] != 0).all())
-
-
-def _lost_with(
+def _removed_by(
     column: _Column,
     places: list[int],
     study: Study,
@@ -151,28 +156,29 @@ def _lost_with(
     linear: LinearModel,
 ) -> np.ndarray:
     """Add the column to the linear model, and carry the change over to each claim's own test."""
-    lost = np.zeros(claims.margin.shape, dtype=bool)
+    removed = np.zeros(claims.margin.shape, dtype=bool)
     addition = linear.addition(column.matrix)
     n_added = addition.weights.shape[1]
     df_left = linear.residual_df - n_added
     if not n_added or df_left < 1:
-        return lost
-    effects = table.project(addition.weights)[claims.rows]
-    estimates = linear.estimates(table)[claims.rows] if study.scale.removes_mode else None
-    for k in places:
-        if not addition.estimable[k]:
-            continue
-        at = np.flatnonzero(claims.margin[:, k])
-        change, own = -effects @ addition.overlap[:, k], effects[at]
-        if estimates is not None:
+        return removed
+    effects, estimates = (
+        table.project(w)[claims.rows] for w in (addition.weights, linear.influence)
+    )
+    squares = linear.squares(table, claims.rows)
+    left = np.maximum(1 - np.square(effects).sum(axis=1) / squares, 1e-12)
+    left *= linear.residual_df / df_left
+    for k in [k for k in places if addition.widening[k] <= _MOST_WIDENING]:
+        change = -effects @ addition.overlap[:, k]
+        if study.scale.removes_mode:
             change += find_mode(estimates[:, k]) - find_mode(estimates[:, k] + change)
-            own = own - np.median(effects, axis=0)
-        squares = linear.squares(table, claims.rows[at])
-        left = np.maximum(squares - np.square(effects[at]).sum(axis=1), 1e-12 * squares)
-        f = np.square(own).sum(axis=1) / n_added / (left / df_left)
-        has_effect = adjust(special.fdtrc(n_added, df_left, f), "BH") <= _LEVEL
-        widening = addition.widening[k] * left / squares * linear.residual_df / df_left
-        ratio = (1 + change[at] / claims.log2fc[at, k]) / np.sqrt(widening)
-        df = np.maximum(claims.df[at, k] - n_added, 1)
-        lost[at, k] = has_effect & is_lost(claims.statistic[at, k], ratio, df)
-    return lost
+        # Both are in the claim's own standard errors, and positive in its own direction.
+        size, log2fc = np.abs(claims.statistic[:, k]), claims.log2fc[:, k]
+        fall = -change * size / np.where(log2fc == 0, 1, log2fc)
+        statistic = np.maximum(size - fall, 0) / np.sqrt(addition.widening[k] * left)
+        p_values = two_sided_p(statistic, np.maximum(claims.df[:, k] - n_added, 1))
+        was_discovery = adjust(claims.p_value[:, k], "BH") <= _LEVEL
+        gone = np.where(was_discovery, adjust(p_values, "BH"), p_values) > _LEVEL
+        falls = fall >= _CLEAR_FALL * np.sqrt((addition.widening[k] - 1) * left)
+        removed[:, k] = gone & falls & (claims.margin[:, k] > 0)
+    return removed

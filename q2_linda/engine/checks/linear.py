@@ -27,8 +27,7 @@ class Addition(NamedTuple):
     #: (samples, k): responses times this are their effects on what is new, of unit variance.
     weights: np.ndarray
     overlap: np.ndarray  # (k, comparisons): each estimate falls by those effects times this
-    widening: np.ndarray  # (comparisons,): and its variance grows by this factor
-    estimable: np.ndarray  # (comparisons,): whether it can be told from the new columns at all
+    widening: np.ndarray  # (comparisons,): the factor on its variance; infinite if it is lost
 
 
 class LinearModel:
@@ -62,12 +61,9 @@ class LinearModel:
         along = right @ (whitened.T @ self.whitened_influence)
         squares = np.square(self.whitened_influence).sum(axis=0)
         overlap = along[kept] / lengths[kept, None]
-        return Addition(
-            self._whiten(left[:, kept]),
-            overlap,
-            1 + np.square(overlap).sum(axis=0) / squares,
-            np.square(along[~kept]).sum(axis=0) < 1e-10 * squares,
-        )
+        estimable = np.square(along[~kept]).sum(axis=0) < 1e-10 * squares
+        widening = np.where(estimable, 1 + np.square(overlap).sum(axis=0) / squares, np.inf)
+        return Addition(self._whiten(left[:, kept]), overlap, widening)
 
     def residuals(self, responses: np.ndarray) -> np.ndarray:
         """(samples, features), of the (features, samples) `responses`."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from q2_linda.engine.checks.claims import Claims
@@ -43,7 +45,7 @@ def with_true_replicates(
         else:
             holds[agrees(claims, k, every, again.log2fc[:, k], p_values), k] = True
     # Of what holds, the other checks ask what they would have asked of the right formula.
-    changed = {
+    changed: dict[str, Any] = {
         name: np.where(holds & harmed, getattr(again, name), getattr(claims, name))
         for name in (*_RETESTED, "p_value")
     }

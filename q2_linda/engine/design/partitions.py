@@ -20,3 +20,12 @@ def is_constant_within(values: np.ndarray, codes: np.ndarray) -> bool:
 def combinations(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """A group for each pair of codes that occurs."""
     return pd.factorize(first.astype(np.int64) * count_groups(second) + second)[0]
+
+
+def are_ranges_of(groups: np.ndarray, values: np.ndarray, ordered: bool) -> bool:
+    """Whether groups share no value and, if the values are `ordered`, do not interleave."""
+    order = np.lexsort((groups, values))
+    changes = np.diff(groups[order]) != 0
+    if ordered and changes.sum() >= len(np.unique(groups)):
+        return False
+    return bool((np.diff(values[order])[changes] != 0).all())

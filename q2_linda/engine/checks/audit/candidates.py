@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,16 @@ from q2_linda.engine.checks.audit.likeness import Component
 from q2_linda.engine.data.spellings import FEW_VALUES
 from q2_linda.engine.data.unused import MISSING, Unused, with_loners
 from q2_linda.engine.design.coding import Variable
-from q2_linda.engine.design.partitions import combinations, count_groups, is_constant_within
+from q2_linda.engine.design.partitions import (
+    are_ranges_of,
+    combinations,
+    count_groups,
+    is_constant_within,
+)
 from q2_linda.engine.fitting.model import Model
 from q2_linda.engine.fitting.units import Units, indicators
 from q2_linda.engine.formula.functions import Operand
+from q2_linda.engine.limits import MANY_COEFFICIENTS
 
 #: Two on each side of a comparison are the fewest groups that can be its replicates.
 FEWEST_GROUPS = 4
@@ -25,6 +32,8 @@ FEWEST_GROUPS = 4
 FEWEST_CROSSED = 5
 #: The level of each of the audit's tests, shared between all that it is tried on.
 LEVEL = 0.01
+# A mean square this many times that of chance earns a column the audit's full test.
+_STANDS_OUT = 1.5
 
 
 class Kind(Enum):
@@ -49,6 +58,15 @@ class Candidate(NamedTuple):
     slope: np.ndarray | None = None
     #: A plainer account of the same likeness, which it must outdo: a trend, or a coarser grouping.
     rival: Component | None = None
+    #: Its groups are ranges of a tested number: plots along a gradient, unless they are visits.
+    follows_number: bool = False
+    #: Its groups may be subjects, who count even if harmless: they may have their own slopes.
+    may_have_slopes: bool = False
+
+    @property
+    def is_course(self) -> bool:
+        """It divides the samples of subjects that the model already has."""
+        return self.kind in (Kind.SLOPE, Kind.CELLS) and self.rival is None
 
     @property
     def component(self) -> Component:
@@ -63,19 +81,29 @@ class Candidates:
         self._weights = model.influence[:, audited]
         self._coefficients = [model.design.coefficients[j] for j in audited]
         self._variables = list(dict.fromkeys(v for c in self._coefficients for v in c.variables))
+        self._numeric = [variable for variable in self._variables if not variable.levels]
         self._every = np.ones(len(audited), dtype=bool)
         repeats = unused.n_groups < (unused.codes != MISSING).sum(axis=1)
         self._groupings = np.flatnonzero(repeats)
         self._codes = with_loners(unused.codes[repeats])
 
-    def beside(self, units: Sequence[Grouping]) -> Iterator[Candidate]:
-        """Those that a model with these `units` still lacks."""
+    def beside(self, units: Sequence[Grouping], blocks: Sequence[Grouping]) -> Iterator[Candidate]:
+        """Those that a model lacks, if it has these random `units` and fixed `blocks`."""
+        yield from self._numbers([unit.codes for unit in units])
+        units = [*units, *blocks]
         if len(self._groupings):
             yield from self._unused_columns([unit.codes for unit in units])
             yield from self._renumbered_columns([unit.codes for unit in units])
-        yield from self._numbers([unit.codes for unit in units])
         for unit in units:
             yield from self._courses(unit)
+
+    @cached_property
+    def _residuals(self) -> np.ndarray:
+        """(samples, features), scaled so that a sample's squares add up to 1 on average."""
+        basis = self._model.basis
+        residuals = self._logs.T - basis @ (self._logs @ basis).T
+        scale = np.sqrt(np.square(residuals).mean(axis=0) * residuals.shape[1])
+        return (residuals / np.maximum(scale, 1e-9)).astype(np.float32, order="C")
 
     def _values(self, variable: Variable) -> np.ndarray:
         values = self._model.values[variable.operand]
@@ -86,25 +114,51 @@ class Candidates:
 
     def _unused_columns(self, units: list[np.ndarray]) -> Iterator[Candidate]:
         """Those whose groups lie on one side of a comparison, or hold both sides evenly."""
+        n_groups = self._unused.n_groups[self._groupings]
         chance = chance_of_more(self._weights, self._codes)
-        notable = (np.minimum(chance, 1 - chance) <= LEVEL).any(axis=1)
-        enough = self._unused.n_groups[self._groupings] >= FEWEST_GROUPS
-        for place in np.flatnonzero(notable & enough):
-            column, codes = self._groupings[place], self._codes[place]
-            inner = largest_units_within(codes, units)
-            if count_groups(inner) == count_groups(codes):
-                continue
-            nested = [v for v in self._variables if is_constant_within(self._values(v), codes)]
-            may_harm, may_pair = self._involving(nested), ~self._every
-            if self._unused.n_groups[column] >= FEWEST_CROSSED:
-                chance = self._chance_between(inner, codes)
-                may_harm = may_harm | (chance <= LEVEL / len(chance))
-                may_pair = 1 - chance <= LEVEL / len(chance)
-            may_harm &= self._has_replicates(self._unused.codes[column] + 1)
-            if may_harm.any() or may_pair.any():
-                rival = self._crossed_with(codes, nested) if nested else self._trend(column)
-                grouping = Grouping((self._unused.names[column],), codes)
-                yield Candidate(Kind.UNUSED, grouping, may_harm, may_pair, rival=rival)
+        notable = (np.minimum(chance, 1 - chance) <= LEVEL).any(axis=1) & (
+            n_groups >= FEWEST_GROUPS
+        )
+        subjects = np.zeros_like(notable)
+        many = np.flatnonzero(n_groups > MANY_COEFFICIENTS)
+        if self._numeric and len(many) and not units:
+            one_level = np.zeros(len(self._weights), dtype=np.intp)
+            subjects[many] = (
+                _mean_squares(self._codes[many], one_level, self._residuals)[0] >= _STANDS_OUT
+            )
+        for place in np.flatnonzero(notable | subjects):
+            yield from self._unused_column(place, units, bool(subjects[place]))
+
+    def _unused_column(
+        self, place: int, units: list[np.ndarray], many: bool
+    ) -> Iterator[Candidate]:
+        column, codes = self._groupings[place], self._codes[place]
+        inner, n_groups = largest_units_within(codes, units), self._unused.n_groups[column]
+        follows_number = any(are_ranges_of(codes, self._values(v), True) for v in self._numeric)
+        # A few such groups are doses, and those that subjects pass through are visits.
+        restates = n_groups <= MANY_COEFFICIENTS or not all(
+            is_constant_within(codes, u) for u in units
+        )
+        if count_groups(inner) == count_groups(codes) or (follows_number and restates):
+            return
+        nested = [v for v in self._variables if is_constant_within(self._values(v), codes)]
+        may_harm, may_pair = self._involving(nested), ~self._every
+        if n_groups >= FEWEST_CROSSED:
+            chance = self._chance_between(inner, codes)
+            may_harm = may_harm | (chance <= LEVEL / len(chance))
+            may_pair = 1 - chance <= LEVEL / len(chance)
+        may_harm &= self._has_replicates(self._unused.codes[column] + 1)
+        may_have_slopes = many and not follows_number and not set(self._numeric) <= set(nested)
+        if may_harm.any() or may_pair.any() or may_have_slopes:
+            yield Candidate(
+                Kind.UNUSED,
+                Grouping((self._unused.names[column],), codes),
+                may_harm,
+                may_pair,
+                rival=self._crossed_with(codes, nested) if nested else self._trend(column),
+                follows_number=follows_number,
+                may_have_slopes=may_have_slopes,
+            )
 
     def _chance_between(self, inner: np.ndarray, codes: np.ndarray) -> np.ndarray:
         """`chance_of_more` when whole `inner` units are drawn; a half for comparisons within."""
@@ -142,17 +196,12 @@ class Candidates:
         Nearly any column could, so a plain two-way analysis of variance picks those worth a test.
         """
         n, n_groups = len(self._weights), self._codes.max(axis=1) + 1
-        places = np.flatnonzero((n_groups >= FEWEST_GROUPS - 1) & (4 * n_groups <= n))
+        places = np.flatnonzero((n_groups >= FEWEST_GROUPS - 1) & (3 * n_groups <= n))
         factors = [variable for variable in self._variables if variable.levels]
-        if not len(places) or not factors:
-            return
-        residuals = self._logs - (self._logs @ self._model.basis) @ self._model.basis.T
-        residuals /= np.maximum(np.sqrt(np.square(residuals).mean(axis=1, keepdims=True)), 1e-9)
-        residuals = np.ascontiguousarray(residuals.T / np.sqrt(len(residuals)), dtype=np.float32)
-        for factor in factors:
+        for factor in factors if len(places) else ():
             levels = self._values(factor)
-            excess = _interaction_excess(self._codes[places], levels, residuals)
-            for place in places[excess >= 1.5]:
+            excess = _mean_squares(self._codes[places], levels, self._residuals)[1]
+            for place in places[excess >= _STANDS_OUT]:
                 codes = self._codes[place]
                 cells = combinations(codes, levels)
                 # A cage holds whole mice; a visit does not.
@@ -212,11 +261,10 @@ def _standardized(numbers: np.ndarray) -> np.ndarray:
     return centred / max(centred.std(), 1e-300)
 
 
-def _interaction_excess(codes: np.ndarray, levels: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-    """For each row of `codes`, the mean square of its interaction with the factor's `levels`.
-
-    The (samples, features) `residuals` are scaled so that it is about 1 if there is none.
-    """
+def _mean_squares(
+    codes: np.ndarray, levels: np.ndarray, residuals: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each row of `codes`, that of its groups, and that of their interaction with `levels`."""
     n_levels, n_groups = count_groups(levels), codes.max(axis=1) + 1
     starts = np.cumsum(n_groups) - n_groups
     cells = ((codes + starts[:, None]) * n_levels + levels).T.ravel()
@@ -228,4 +276,5 @@ def _interaction_excess(codes: np.ndarray, levels: np.ndarray, residuals: np.nda
     of_cells = (np.square(sums).sum(axis=2) / np.maximum(sizes, 1)).sum(axis=1)
     of_groups = np.square(sums.sum(axis=1)).sum(axis=1) / np.maximum(sizes.sum(axis=1), 1)
     df = np.add.reduceat((sizes > 0).sum(axis=1) - 1, starts) - (n_levels - 1)
-    return np.where(df > 0, np.add.reduceat(of_cells - of_groups, starts) / np.maximum(df, 1), 0)
+    of_interaction = np.add.reduceat(of_cells - of_groups, starts) / np.maximum(df, 1) * (df > 0)
+    return np.add.reduceat(of_groups, starts) / (n_groups - 1), of_interaction

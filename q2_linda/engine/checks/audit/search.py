@@ -31,6 +31,7 @@ HARMFUL, WASTEFUL = 1.1, 0.8
 _LEAST_LIKENESS = 0.02
 #: The same where a plainer account is at hand. Subjects and cages have more.
 _CLEAR_LIKENESS = 0.1
+_OWN_LEVEL = 0.05
 # Likeness is measured in no more samples than this, so that its cost does not grow with a study.
 _MOST_SAMPLES = 400
 _MOST_FINDINGS = 5
@@ -75,7 +76,7 @@ def audit_design(study: Study) -> Audit:
     candidates = Candidates(study.model, unused, audited, logs)
     findings: list[Finding] = []
     while len(findings) < _MOST_FINDINGS:
-        found = list(candidates.beside([*random.groupings, *blocks]))
+        found = list(candidates.beside(random.groupings, blocks))
         for finding in _best_first(_Round(study, logs, random, audited).findings(found)):
             if mended := random.mended(study, finding.candidate, finding.renumbered):
                 random = mended
@@ -87,9 +88,10 @@ def audit_design(study: Study) -> Audit:
 
 
 def _blocks(study: Study) -> tuple[list[Grouping], np.ndarray]:
-    """The fixed factors of so many levels that they are subjects, and all other coefficients."""
+    """The fixed factors with more levels than samples in each, and all other coefficients."""
     model = study.model
-    many = [f for f in model.design.factors if len(f.levels) > MANY_COEFFICIENTS + 1]
+    fewest = max(MANY_COEFFICIENTS + 1, np.sqrt(len(model.basis)))
+    many = [factor for factor in model.design.factors if len(factor.levels) > fewest]
     others = [j for j, c in enumerate(model.design.coefficients) if set(c.variables) - set(many)]
     if not others:
         return [], np.arange(1, len(model.design.coefficients))
@@ -114,12 +116,16 @@ def _typical_logs(study: Study) -> np.ndarray:
 
 
 def _best_first(findings: list[Finding]) -> list[Finding]:
-    """A subject's age groups samples nearly as the subject does, so of the like take the finest."""
-    clearest = max((finding.evidence.z for finding in findings), default=0)
+    """A subject's age groups samples nearly as the subject does, so of the like take the finest.
 
-    def order(finding: Finding) -> tuple[bool, float]:
-        near = finding.evidence.z >= 0.9 * clearest
-        return near, count_groups(finding.candidate.grouping.codes) if near else finding.evidence.z
+    Groups that follow a number wait until any subjects are known, which would show them as visits.
+    """
+    clearest = max((f.evidence.z for f in findings if not f.candidate.follows_number), default=0)
+
+    def order(finding: Finding) -> tuple[bool, int, float]:
+        candidate, z = finding.candidate, finding.evidence.z
+        groups = count_groups(candidate.grouping.codes) if z >= 0.9 * clearest else 0
+        return not candidate.follows_number, groups, z
 
     return sorted(findings, key=order, reverse=True)
 
@@ -134,9 +140,17 @@ class _Round:
         self._components = random.components
 
     def findings(self, candidates: Sequence[Candidate]) -> list[Finding]:
-        tried = Counter(candidate.kind for candidate in candidates)
+        # A course of the formula's own subjects is likely to begin with, and few are tried.
+        own = set(self._study.columns).issuperset
+        levels = [
+            _OWN_LEVEL if each.is_course and own(each.grouping.columns) else LEVEL
+            for each in candidates
+        ]
+        tried = Counter((each.kind, level) for each, level in zip(candidates, levels))
         return [
-            found for each in candidates for found in self._test(each, LEVEL / tried[each.kind])
+            finding
+            for each, level in zip(candidates, levels)
+            for finding in self._test(each, level / tried[each.kind, level])
         ]
 
     def _test(self, candidate: Candidate, level: float) -> Iterator[Finding]:
@@ -164,7 +178,10 @@ class _Round:
             return
         design_effects = np.ones(len(self._study.reported))
         design_effects[self._audited] = effects
-        if effects.max() >= HARMFUL or effects.min() <= WASTEFUL:
+        are_subjects = (
+            candidate.may_have_slopes and variances[new] >= _CLEAR_LIKENESS * variances.sum()
+        )
+        if effects.max() >= HARMFUL or effects.min() <= WASTEFUL or are_subjects:
             yield Finding(
                 candidate, evidence, design_effects, self._renumbered(candidate, evidence)
             )

@@ -23,19 +23,17 @@ def describe_replication(study: Study, audit: Audit) -> Replication:
     ordered = sorted(audit.units, key=lambda unit: count_groups(unit.codes))
     own = {term.grouping for term in study.formula.random}
     own |= {(factor.column,) for factor in model.design.factors}
-    # A term such as cage:mouse is known by its last column, unless that names another unit too.
-    endings = [unit.columns[-1] for unit in ordered]
-    units = [
-        Unit(
-            ending if endings.count(ending) == 1 else ":".join(unit.columns),
-            count_groups(unit.codes),
-            unit.columns in own,
-        )
-        for unit, ending in zip(ordered, endings)
-    ]
+    # Beside cage, the groups of cage:mouse are mice.
+    taken = {unit.columns[0] for unit in ordered if len(unit.columns) == 1}
+    fixed = {variable.column for variable in model.design.variables}
+    units = []
+    for unit in ordered:
+        rest = [column for column in unit.columns if column not in taken]
+        name = rest[0] if len(rest) == 1 and rest[0] not in fixed else ":".join(unit.columns)
+        units.append(Unit(name, count_groups(unit.codes), unit.columns in own))
     levels = []
     for variable in model.design.variables:
-        if variable.column not in endings:
+        if all(variable.column != unit.name for unit in units):
             values = model.values[variable.operand]
             holding = (
                 u.name for u, g in zip(units, ordered) if is_constant_within(values, g.codes)
@@ -53,10 +51,9 @@ def design_caveats(
     unharmed = ~audit.harmed(weights)
     by_code: dict[str, list[Finding]] = {}
     for finding in audit.findings:
-        if (finding.harms(weights) | finding.pairs(weights) & unharmed).any():
-            is_course = (
-                finding.candidate.kind in (Kind.SLOPE, Kind.CELLS) and not finding.renumbered
-            )
+        matters = finding.harms(weights) | finding.pairs(weights) & unharmed
+        if matters.any() or finding.candidate.kind is Kind.NUMBER:
+            is_course = finding.candidate.is_course and not finding.renumbered
             code = "missing-slope" if is_course else "related-samples"
             by_code.setdefault(code, []).append(finding)
     for code, findings in by_code.items():
@@ -99,8 +96,8 @@ def _what_was_found(finding: Finding) -> str:
     unit = quote(grouping.columns[-1])
     if finding.renumbered:
         return (
-            f"{unit} seems to start its numbers again for each {name}: samples with the same "
-            f"{unit} are alike only if they have the same {name}, which makes {count:,} groups."
+            f"Samples with the same {unit} are alike only if they also have the same {name}, as "
+            f"when each group counts from 1. That makes {count:,} subjects or other groups."
         )
     return f"Each {unit} has its own response to {name}, which its repeated samples share."
 
