@@ -35,8 +35,8 @@ setup(
     python_requires=">=3.9",
     packages=find_packages(include=["q2_linda", "q2_linda.*"]),
     package_data={"q2_linda.report": ["assets/*"]},
-    # Low floors and no caps, so that pip changes nothing in a QIIME 2 environment. Only the
-    # plugin imports biom-format, which comes with QIIME 2.
+    # Low floors and no caps, so that pip changes nothing in a QIIME 2 environment. That brings
+    # biom-format and h5py, which elsewhere only BIOM and .qza files need.
     install_requires=[
         "decorator>=4.4",
         "fonttools>=4.22",
@@ -50,7 +50,18 @@ setup(
         "tqdm>=4.64",
     ],
     extras_require={
-        "test": ["dask[distributed]", "hypothesis", "playwright", "pytest>=7", "pyyaml"],
+        "biom": ["biom-format", "h5py"],
+        "excel": ["openpyxl"],
+        "test": [
+            "biom-format",
+            "dask[distributed]",
+            "h5py",
+            "hypothesis",
+            "openpyxl",
+            "playwright",
+            "pytest>=7",
+            "pyyaml",
+        ],
         "lint": ["mypy", "ruff"],
     },
     # rachis scans this group too, and would load the plugin twice if it were in both.

@@ -12,12 +12,25 @@ from q2_linda.result import LindaResult
 if TYPE_CHECKING:
     from q2_linda import plot as plot
     from q2_linda.api import linda
+    from q2_linda.readers import read_metadata, read_table, read_taxonomy
 
 __version__ = "2026.12.0"
-__all__ = ["LindaError", "LindaResult", "LindaWarning", "__version__", "linda"]
+__all__ = [
+    "LindaError",
+    "LindaResult",
+    "LindaWarning",
+    "__version__",
+    "linda",
+    "read_metadata",
+    "read_table",
+    "read_taxonomy",
+]
 
 # Every `qiime` command imports every plugin, so the engine loads on first use.
-_LAZY = {"linda": "q2_linda.api"}
+_LAZY = {
+    "linda": "q2_linda.api",
+    **dict.fromkeys(("read_metadata", "read_table", "read_taxonomy"), "q2_linda.readers"),
+}
 
 
 def _html_view(result: Result) -> str:

@@ -14,15 +14,18 @@ from q2_linda.engine.blocks import single_threaded_blas
 from q2_linda.engine.caveats import announce, concerning
 from q2_linda.engine.options import ALL_RANKS, Options, documented
 from q2_linda.engine.progress import step
+from q2_linda.engine.results.taxon_names import name_taxa
 from q2_linda.engine.study.prepare import read_inputs
 from q2_linda.engine.workers import using_executor
+from q2_linda.readers.arguments import resolve
+from q2_linda.readers.files import Paths
 from q2_linda.result import LindaResult, handed_out
 
 
 @documented
 def linda(
     table: Any,
-    metadata: pd.DataFrame,
+    metadata: pd.DataFrame | Paths,
     formula: str,
     *,
     reference_levels: Iterable[str] | Mapping[str, str] | None = None,
@@ -43,7 +46,7 @@ def linda(
     total_load: str | None = None,
     reference_features: Iterable[str] | None = None,
     rank: str | int | None = None,
-    taxonomy: pd.Series | pd.DataFrame | None = None,
+    taxonomy: pd.Series | pd.DataFrame | Paths | None = None,
     focus: Iterable[str] | None = None,
     reading: str = Options.reading,
     executor: Executor | None = None,
@@ -53,14 +56,17 @@ def linda(
     Parameters
     ----------
     table
-        Counts or proportions: a `biom.Table`, or a dense or sparse DataFrame with samples as rows.
+        Counts or proportions: a path as for `read_table`, a `biom.Table`, or a dense or sparse
+        DataFrame with samples as rows.
     metadata
-        A DataFrame indexed by sample ID. Numeric columns are numbers, and all others are factors.
+        A path, or a DataFrame indexed by sample ID. Numeric columns are numbers, and all others
+        are factors.
     formula
         The model in lme4's notation, such as `"treatment * visit + age + (1 | subject)"`.
     {options}
     taxonomy
-        For `rank`: a Series of lineages, or a DataFrame with a column "Taxon", by feature ID.
+        For `rank` and the names of taxa: a path, a Series of lineages, or a DataFrame with a column
+        "Taxon", by feature ID. By default, the table's own lineages.
     executor
         A `concurrent.futures.Executor`, such as Dask's, that fits the blocks of features.
 
@@ -73,10 +79,11 @@ def linda(
     given = locals()
     options = Options.checked(**{name: given[name] for name in Options.__dataclass_fields__})
     with single_threaded_blas(), using_executor(executor), step("analysing"):
+        table, metadata, taxonomy = resolve(table, metadata, taxonomy)
         inputs = read_inputs(table, metadata, formula, options, taxonomy)
         if options.rank == ALL_RANKS:
             result = analyse_ranks(inputs)
         else:
             result = analyse(inputs.study(options.rank))[0]
     announce(concerning(result.warnings, result.descriptions))
-    return handed_out(result)
+    return handed_out(name_taxa(result, taxonomy))

@@ -8,6 +8,7 @@ from qiime2.plugin import Citations, Plugin, Visualization
 
 from q2_linda import __version__
 from q2_linda.plugin import actions, examples, formats, notices, ordering, parameters
+from q2_linda.plugin.importers import IMPORTERS
 from q2_linda.plugin.transformers import TRANSFORMERS
 
 # A build copies the file into the package. In a checkout it is at the top level.
@@ -41,13 +42,15 @@ plugin.register_formats(
     formats.LinDAManifestFormat,
     formats.LinDAContentFormat,
     formats.LinDADifferentialsDirectoryFormat,
+    formats.LinDATableFormat,
+    formats.LinDATableDirectoryFormat,
 )
 plugin.register_artifact_class(
     Results,
     directory_format=formats.LinDADifferentialsDirectoryFormat,
     description="LinDA's log2 fold changes and tests for each feature, with the fitted model.",
 )
-for transformer in TRANSFORMERS:
+for transformer in (*TRANSFORMERS, *IMPORTERS):
     plugin.register_transformer(transformer)
 
 TABLE = "Counts as sequenced, or proportions."

@@ -94,18 +94,19 @@ class LindaResult(Result):
         comparison after looking, report only the features that pass both.
         """
         from q2_linda.engine.results.contrasts import contrast
+        from q2_linda.engine.results.taxon_names import keep_taxa
 
-        result = contrast(self._plain, column, kind, within, order)
+        result = keep_taxa(contrast(self._plain, column, kind, within, order))
         announce(caveat for caveat in result.warnings if caveat.has(Trait.OF_TESTS))
         return handed_out(result)
 
-    def check(self, table: Any, metadata: pd.DataFrame, taxonomy: Any = None) -> LindaResult:
+    def check(self, table: Any, metadata: Any, taxonomy: Any = None) -> LindaResult:
         """Say which discoveries to believe, and test presence. `docs/checks.md` explains both.
 
         Parameters
         ----------
         table, metadata, taxonomy
-            What this result was fitted to. Anything else is refused.
+            What this result was fitted to, or their paths. Anything else is refused.
 
         Returns
         -------
@@ -113,8 +114,10 @@ class LindaResult(Result):
         `scale_margin` in `coefficients`. No other number changes.
         """
         from q2_linda.engine.checks.check import checked
+        from q2_linda.engine.results.taxon_names import keep_taxa
+        from q2_linda.readers.arguments import resolve
 
-        result = checked(self._plain, table, metadata, taxonomy)
+        result = keep_taxa(checked(self._plain, *resolve(table, metadata, taxonomy)))
         announce(caveat for caveat in result.warnings if caveat.has(Trait.OF_CHECK))
         return handed_out(result)
 
@@ -136,9 +139,7 @@ class LindaResult(Result):
         announce(caveats)
         return table
 
-    def corrected_abundances(
-        self, table: Any, metadata: pd.DataFrame, taxonomy: Any = None
-    ) -> pd.DataFrame:
+    def corrected_abundances(self, table: Any, metadata: Any, taxonomy: Any = None) -> pd.DataFrame:
         """The log2 abundances on the scale of the effects, with any compositional bias removed.
 
         They depend on the formula, so never use them to train or test a classifier of its columns.
@@ -146,7 +147,7 @@ class LindaResult(Result):
         Parameters
         ----------
         table, metadata, taxonomy
-            Those that this result was fitted to. The taxonomy is needed only if `rank` used it.
+            What this result was fitted to, or their paths. The taxonomy is needed only for `rank`.
 
         Returns
         -------
@@ -155,9 +156,10 @@ class LindaResult(Result):
         """
         from q2_linda.engine.progress import step
         from q2_linda.engine.results.abundances import corrected_table
+        from q2_linda.readers.arguments import resolve
 
         with step("correcting the abundances"):
-            return corrected_table(self._plain, table, metadata, taxonomy)
+            return corrected_table(self._plain, *resolve(table, metadata, taxonomy))
 
     def _repr_html_(self) -> str | None:
         view = type(self).html_view

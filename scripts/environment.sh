@@ -7,7 +7,7 @@ DEBIAN_PYTHON=${DEBIAN_PYTHON:-/usr/bin/python3}
 DEBIAN_QIIME=(
     qiime q2cli q2-types q2templates q2-feature-table q2-metadata q2-taxa python3-venv python3-pip
     python3-fonttools python3-jinja2 python3-matplotlib python3-statsmodels python3-threadpoolctl
-    python3-tqdm
+    python3-tqdm python3-decorator
 )
 # The report's tests drive a browser and read the PDFs that it downloads.
 DEBIAN_TEST_PROGRAMS=(chromium poppler-utils)

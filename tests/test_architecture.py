@@ -16,6 +16,7 @@ LAYERS = [
     *(f"engine.{name}" for name in ("option_kinds", "options", "formula", "data", "design")),
     *(f"engine.{name}" for name in ("fitting", "scales", "reads", "study", "inference")),
     *(f"engine.{name}" for name in ("diagnostics", "results", "checks", "analysis", "all_ranks")),
+    "readers",
     "summary",
     "result",
     "api",

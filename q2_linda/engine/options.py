@@ -92,9 +92,10 @@ class Options:
     )
     data_type: str = _option(
         "auto",
-        Choice(("auto", "counts", "proportions")),
-        "'auto' takes whole numbers for counts.",
-        detail="If any value is not whole, it takes the table for proportions.",
+        Choice(("auto", "counts", "proportions", "absolute")),
+        "'auto' takes whole numbers for counts. 'absolute' is for amounts, such as mM.",
+        detail="If any value is not whole, 'auto' takes the table for proportions. With "
+        "'absolute', effects are changes in the amounts themselves, and no bias is removed.",
     )
     zero_handling: str = _option(
         "adaptive",
@@ -195,6 +196,11 @@ class Options:
         if str(values.get("rank")).strip().casefold() == ALL_RANKS:
             values["rank"] = ALL_RANKS
         options = cls(**values)
+        if options.total_load is not None and options.data_type == "absolute":
+            raise LindaError(
+                'data_type is "absolute", so the values are amounts already, and total_load would '
+                "scale them again. Keep only one of the two."
+            )
         if options.total_load is not None and options.reference_features:
             raise LindaError(
                 "Both total_load and reference_features were given, but effects can be on only one "

@@ -6,9 +6,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from q2_linda.engine.data.ranks import level_name, read_rank
+from q2_linda.engine.data.ranks import find_rank
 from q2_linda.engine.errors import LindaError, listing, quote, suggestion
 from q2_linda.engine.results.result import Result
+from q2_linda.readers.arguments import resolve_taxonomy
 from q2_linda.report.findings import Findings, Thresholds, collect_findings
 from q2_linda.report.taxonomy import Names, name_features
 from q2_linda.result import plain
@@ -34,7 +35,7 @@ def read_arguments(
     part = _part(result, rank)
     place = _place(part, coefficient)
     findings = collect_findings(part, Thresholds.checked(part.options, alpha, log2fc_threshold))
-    names = name_features(part.tested_features, taxonomy)
+    names = name_features(part.tested_features, resolve_taxonomy(taxonomy))
     if len(names.unlisted) == len(names.ids):
         raise LindaError(
             f"The taxonomy has no entry for any tested feature, such as {listing(names.ids, 2)}. "
@@ -54,10 +55,8 @@ def _part(result: Result, rank: str | int | None) -> Result:
             f"rank is {quote(rank)}, but this result was not fitted by rank. Leave it out, or fit "
             'again with rank="all".'
         )
-    read = read_rank(rank)
-    for name in (read,) if isinstance(read, str) else (f"level {read}", level_name(read)):
-        if name in parts:
-            return parts[name]
+    if name := find_rank(rank, parts):
+        return parts[name]
     raise LindaError(f"This result has no rank {quote(rank)}. It has {listing(parts, 20)}.")
 
 

@@ -12,6 +12,7 @@ from matplotlib.path import Path
 
 from q2_linda.plot import labels
 from q2_linda.plot.arguments import read_arguments
+from q2_linda.readers.files import Paths
 from q2_linda.report.drawing.fonts import printable, text_width
 from q2_linda.report.drawing.marks import MUTED
 from q2_linda.report.drawing.paint import MOST_VECTORS
@@ -26,7 +27,7 @@ from q2_linda.result import LindaResult
 def effects(
     result: LindaResult,
     coefficient: str,
-    taxonomy: pd.Series | pd.DataFrame | None = None,
+    taxonomy: pd.Series | pd.DataFrame | Paths | None = None,
     ax: Axes | None = None,
     *,
     alpha: float | None = None,
@@ -65,7 +66,7 @@ def effects(
 def volcano(
     result: LindaResult,
     coefficient: str,
-    taxonomy: pd.Series | pd.DataFrame | None = None,
+    taxonomy: pd.Series | pd.DataFrame | Paths | None = None,
     ax: Axes | None = None,
     *,
     alpha: float | None = None,

@@ -54,15 +54,13 @@ def differential_abundance(  # type: ignore[no-untyped-def]
         )
     step = partial(ctx.get_action, "linda")
     study = {"table": table, "metadata": metadata}
-    # Without a rank the taxonomy only labels the report, and is no part of the results.
-    lineages = taxonomy if options["rank"] else None
     with reusing():
         with caveats_withheld(), progress.step("analysing"):
-            (differentials,) = step("fit")(**study, formula=formula, taxonomy=lineages, **options)
+            (differentials,) = step("fit")(**study, formula=formula, taxonomy=taxonomy, **options)
             if compare:
                 (differentials,) = step("contrast")(differentials, compare, within=within)
             if check:
-                (differentials,) = step("check")(differentials, **study, taxonomy=lineages)
+                (differentials,) = step("check")(differentials, **study, taxonomy=taxonomy)
             caveats = stored_caveats(differentials)
         show(caveats)
         (visualization,) = step("visualize")(

@@ -1,4 +1,4 @@
-"""The semantic type of LinDA's results, and its format."""
+"""The semantic type of LinDA's results and its format, and the formats for importing tables."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ LinDADifferentials = SemanticType("LinDADifferentials", variant_of=FeatureData.f
 
 
 @contextmanager
-def _as_validation_error() -> Iterator[None]:
+def as_validation_error() -> Iterator[None]:
     try:
         yield
     except LindaError as error:
@@ -25,7 +25,7 @@ class LinDAManifestFormat(model.TextFileFormat):
     def _validate_(self, level: str) -> None:
         from q2_linda.storage.manifest import read_manifest
 
-        with _as_validation_error():
+        with as_validation_error():
             read_manifest(self.path)
 
 
@@ -54,8 +54,25 @@ class LinDADifferentialsDirectoryFormat(model.DirectoryFormat):
         from q2_linda.storage import load
         from q2_linda.storage.manifest import check_files
 
-        with _as_validation_error():
+        with as_validation_error():
             if level == "min":
                 check_files(self.path, checksums=False)
             else:
                 load(self.path)
+
+
+class LinDATableFormat(model.BinaryFileFormat):
+    """A feature table or a taxonomy as its program wrote it, in text, Excel or BIOM."""
+
+    def _validate_(self, level: str) -> None:
+        """The import reads the file and says what is wrong with it, so it is not read twice."""
+
+
+class LinDATableDirectoryFormat(model.DirectoryFormat):
+    """A folder with a profiler's report for each sample."""
+
+    reports = model.FileCollection(r".+", format=LinDATableFormat)
+
+    @reports.set_path_maker
+    def report_path(self, name: str) -> str:
+        return name

@@ -11,11 +11,10 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Callable, TypeVar
 
-import biom
-
 if TYPE_CHECKING:
     from q2_types.feature_table import BIOMV210Format
 
+    from q2_linda.engine.data.given import GivenTable
     from q2_linda.result import LindaResult
 
 T = TypeVar("T")
@@ -36,11 +35,12 @@ def reusing() -> Iterator[None]:
         _kept.reset(token)
 
 
-def read_biom(file: BIOMV210Format) -> biom.Table:
+def read_biom(file: BIOMV210Format) -> GivenTable:
     from q2_linda.engine.progress import step
+    from q2_linda.readers.tables import load_unpacked
 
     with step("reading the table"):
-        return _once("table", str(file), lambda: file.view(biom.Table))
+        return _once("table", str(file), lambda: load_unpacked(Path(str(file))))
 
 
 def save_result(result: LindaResult, folder: str) -> None:

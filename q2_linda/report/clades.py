@@ -11,7 +11,7 @@ import pandas as pd
 
 from q2_linda.engine.data.lineages import is_informative, split_lineage
 from q2_linda.engine.data.ranks import RANKS, levels, parse_lineage
-from q2_linda.report.taxonomy import UNCLASSIFIED, Taxon, taxon_of
+from q2_linda.engine.data.taxa import UNCLASSIFIED, Taxon, taxon_of
 
 #: With more tips than this, their branches merge, so the tree stops at a coarser rank.
 MOST_TIPS = 1_000

@@ -150,6 +150,7 @@ def _feature_facts(part: Part, named: bool) -> dict[str, Any]:
 def _annotated(rows: _Rows, facts: dict[str, Any]) -> pd.DataFrame:
     """Add to each row what is known of its feature."""
     table = rows.table.iloc[rows.chosen].reset_index(drop=True)
+    table = table.drop(columns="taxon", errors="ignore")  # the report may have another taxonomy
     for name, values in facts.items():
         table.insert(1 if name == "taxon" else table.shape[1], name, values[rows.chosen])
     table["discovery"] = rows.found[rows.chosen]

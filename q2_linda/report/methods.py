@@ -118,7 +118,8 @@ def _filtering(result: Result) -> list[str]:
 
 def _preparation(result: Result) -> list[str]:
     options, preparation = result.options, result.preparation
-    data = f"The data were treated as {preparation.data_type}"
+    kind = preparation.data_type.replace("absolute", "absolute amounts")
+    data = f"The data were treated as {kind}"
     if preparation.estimated_reads and preparation.data_type == "counts":
         data += " after rounding their estimated reads"
     if options.winsor_quantile < 1:

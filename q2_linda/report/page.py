@@ -15,6 +15,8 @@ from q2_linda.engine.checks.verdicts import DOUBTS, NO_PRESENCE_TEST
 from q2_linda.engine.progress import step
 from q2_linda.engine.results.abundances import study_abundances
 from q2_linda.engine.results.result import Result
+from q2_linda.readers.arguments import resolve
+from q2_linda.readers.files import Paths
 from q2_linda.report import downloads, gallery, methods, overview, paper, payload, sample_data
 from q2_linda.report.alerts import MOST_SHOWN, alerts
 from q2_linda.report.answer import answer
@@ -34,9 +36,9 @@ def write_report(
     output_dir: str | os.PathLike[str],
     result: Result,
     *,
-    taxonomy: pd.Series | pd.DataFrame | None = None,
+    taxonomy: pd.Series | pd.DataFrame | Paths | None = None,
     table: Any = None,
-    metadata: pd.DataFrame | None = None,
+    metadata: pd.DataFrame | Paths | None = None,
     alpha: float | None = None,
     log2fc_threshold: float = 0.0,
 ) -> None:
@@ -47,9 +49,9 @@ def write_report(
     result
         What `linda` or `LindaResult.contrast` returned.
     taxonomy
-        Lineages by feature ID: a Series, or a DataFrame with a `Taxon` column.
+        Lineages by feature ID: a path, a Series, or a DataFrame with a `Taxon` column.
     table, metadata
-        Those that the result was fitted to. With them, the report shows the features'
+        What the result was fitted to, or their paths. With them, the report shows the features'
         samples, and depth against the covariates.
     alpha
         The q-value up to which a feature is a discovery. By default, the fit's own.
@@ -63,6 +65,7 @@ def write_report(
     """
     result = plain(result)
     thresholds = Thresholds.checked(result.options, alpha, log2fc_threshold)
+    table, metadata, taxonomy = resolve(table, metadata, taxonomy)
     parts = collect_parts(result, thresholds, taxonomy, table, metadata)
 
     folder = Path(output_dir)

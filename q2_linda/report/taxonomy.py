@@ -9,30 +9,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from q2_linda.engine.data.lineages import is_informative, is_lineage, read_taxonomy, split_lineage
+from q2_linda.engine.data.lineages import is_informative, lineages_by_id, split_lineage
+from q2_linda.engine.data.taxa import clade_name, is_own_lineage, most_specific
 from q2_linda.report.drawing.fonts import text_width
 
-# A genus that is only a code, such as UCG-005, means little without its family.
-_CODE = re.compile(r"[A-Z]{0,5}[-\d][-\w]*( group)?")
-_LATIN = re.compile(r"\[?[A-Z][a-z]+\]?(_\w+)?( (?!group|clade)[a-z]+(_\w+)?(?= |$))*(?= |$)")
-_HIGHER_RANK = re.compile(r"\S*(aceae|ales)\b")
-UNCLASSIFIED = ", unclassified"
 _SHORTEST_HASH = 24
 _HASH = re.compile(f"[0-9a-f]{{{_SHORTEST_HASH},}}")
 _LONGEST_NAME = 40
 _LONGEST_TAG = 14
-
-
-class Taxon(NamedTuple):
-    name: str
-    #: How many of the first characters are a genus or species name, to be set in italics.
-    italic: int = 0
-    #: The lineage goes on below `name`, with ranks that say nothing.
-    unresolved: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,18 +45,16 @@ class Names:
 
 def name_features(feature_ids: Sequence[str], taxonomy: Any) -> Names:
     ids = np.asarray(feature_ids, dtype=object).tolist()
-    known = read_taxonomy(taxonomy)
+    known = lineages_by_id(taxonomy, ids)
     lineages = [known.get(feature, "") for feature in ids]
     taxa = {lineage: most_specific(lineage) for lineage in set(lineages)}
     stems = {lineage: _shortened(taxon.name, _LONGEST_NAME) for lineage, taxon in taxa.items()}
     names, labels, italic = ids.copy(), ids.copy(), [0] * len(ids)
     for k, (feature, lineage, tag) in enumerate(zip(ids, lineages, _tags(ids))):
         taxon = taxa[lineage]
-        if lineage in ("", feature) and ("__" in feature or ";" in feature) and is_lineage(feature):
+        if is_own_lineage(feature, lineage):
             lineages[k], taxon = feature, most_specific(feature)
-            # In a collapsed table this row is what is left of the taxon, not the whole of it.
-            rest = UNCLASSIFIED if taxon.unresolved else ""
-            names[k] = taxon.name + rest if taxon.name else "Unassigned"
+            names[k] = clade_name(taxon)
             labels[k] = _shortened(names[k], _LONGEST_NAME + 10)
         elif taxon.name:
             names[k], labels[k] = taxon.name, f"{stems[lineage]} ({tag})"
@@ -84,26 +70,6 @@ def name_features(feature_ids: Sequence[str], taxonomy: Any) -> Names:
     for k, name in zip(collapsed, _numbered(told)):
         names[k] = name
     return Names(ids, lineages, names, _numbered(_with_parents(labels, lineages)), italic, unlisted)
-
-
-def most_specific(lineage: str) -> Taxon:
-    """Read a Greengenes, SILVA, GTDB, UNITE, MetaPhlAn or unprefixed lineage."""
-    return taxon_of(split_lineage(lineage))
-
-
-def taxon_of(ranks: Sequence[tuple[str, str]]) -> Taxon:
-    informative = [(rank, name) for rank, name in ranks if is_informative(name)]
-    if not informative:
-        return Taxon("")
-    rank, name = informative[-1]
-    unresolved = informative[-1] != ranks[-1]
-    parent_rank, parent = informative[-2] if len(informative) > 1 else ("", "")
-    epithet = rank == "s" and parent_rank == "g" and name[0].islower()
-    strain = rank == "t"
-    if parent and (epithet or strain or _CODE.fullmatch(name)) and name != parent:
-        rank, name = parent_rank, f"{parent} {name}"
-    latin = _LATIN.match(name) if rank in ("g", "s") and not _HIGHER_RANK.match(name) else None
-    return Taxon(name, latin.end() if latin else 0, unresolved)
 
 
 def _shortened(text: str, longest: int) -> str:

@@ -197,7 +197,7 @@ def test_visualize_passes_everything_to_the_report(actions, trial, study, taxono
     )
     assert (seen["alpha"], seen["log2fc_threshold"]) == (0.2, 1.5)
     assert seen["taxonomy"].to_dict() == study.taxonomy.to_dict()
-    assert seen["table"].sum() == study.table.to_numpy().sum()
+    assert seen["table"].table.sum() == study.table.to_numpy().sum()
     assert list(seen["metadata"]) == list(study.metadata)
     with open(visualization.get_index_paths(relative=False)["html"], encoding="utf-8") as page:
         assert "treatment::low-dose vs high-dose" in page.read()

@@ -1,17 +1,17 @@
 """A pipeline reads each input once, and gives what its steps give apart."""
 
-import biom
 import pytest
 
 from q2_linda import LindaResult, storage
+from q2_linda.readers import biom_file
 from tests.test_storage import assert_same_result
 
 
 @pytest.fixture
 def reads(monkeypatch, trial):
     """What is parsed from now on."""
-    seen, from_hdf5, load = [], biom.Table.from_hdf5, storage.load
-    monkeypatch.setattr(biom.Table, "from_hdf5", lambda f: seen.append("table") or from_hdf5(f))
+    seen, read, load = [], biom_file.read, storage.load
+    monkeypatch.setattr(biom_file, "read", lambda file: seen.append("table") or read(file))
     monkeypatch.setattr(storage, "load", lambda folder: seen.append("result") or load(folder))
     return seen
 

@@ -3,7 +3,8 @@
 import pandas as pd
 import pytest
 
-from q2_linda.report.taxonomy import most_specific, name_features
+from q2_linda.engine.data.taxa import most_specific
+from q2_linda.report.taxonomy import name_features
 
 GREENGENES = "k__Bacteria; p__Firmicutes; c__Clostridia; o__Clostridiales; f__Lachnospiraceae"
 SILVA = "d__Bacteria; p__Firmicutes; c__Clostridia; o__Oscillospirales; f__Oscillospiraceae"

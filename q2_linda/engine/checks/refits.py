@@ -26,6 +26,7 @@ class Refits:
     def __init__(self, result: Result, table: Any, metadata: pd.DataFrame, taxonomy: Any) -> None:
         self._arguments, self._taxonomy = (table, metadata, result.design.formula), taxonomy
         self._options, self._names = result.options, result.design.names
+        self._precedent = result.features["reason"]
         self._has_ranks = bool(result.parts)
         self._inputs: dict[bool, Inputs] = {}
         self._finest: dict[bool, Study] = {}
@@ -78,7 +79,9 @@ class Refits:
     def _read(self, rounded: bool) -> Inputs:
         if rounded not in self._inputs:
             options = _as_calibrated(self._options) if rounded else self._options
-            self._inputs[rounded] = read_inputs(*self._arguments, options, self._taxonomy)
+            self._inputs[rounded] = read_inputs(
+                *self._arguments, options, self._taxonomy, self._precedent
+            )
         return self._inputs[rounded]
 
 

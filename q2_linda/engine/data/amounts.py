@@ -15,6 +15,8 @@ from q2_linda.engine.options import Options
 # Values this small that add up to more than a percentage are neither counts nor shares.
 _LARGEST_LOG = 25
 _PERCENT = 101
+# The RPKM of genomes add up to 1e9 over their mean length, which is less than this.
+_SHALLOWEST = 1e3
 # No sample is sequenced deeper, and no table of reads lacks a smaller value. Cells per gram do.
 _DEEPEST = 1e10
 SMALLEST_READS = 1e3
@@ -29,11 +31,16 @@ class Amounts(NamedTuple):
     caveats: tuple[Caveat, ...]
 
 
-def judge_amounts(table: Table, unassigned: np.ndarray, options: Options) -> Amounts:
+def judge_amounts(
+    table: Table, unassigned: np.ndarray, options: Options, rescaled: bool = False
+) -> Amounts:
     """`unassigned` is what each sample has outside `table`, in rows such as UNMAPPED."""
     cells, literal = table.values.data, options.reading == "literal"
     fractional = table.count_fractional()
     whole = fractional == 0
+    if options.data_type == "absolute":
+        why = "The values were analysed as absolute amounts, because data_type asked for that."
+        return Amounts(whole, False, False, False, why, ())
     if options.data_type != "auto":
         counts = options.data_type == "counts"
         if counts and not whole and cells.max() <= 1:
@@ -43,6 +50,9 @@ def judge_amounts(table: Table, unassigned: np.ndarray, options: Options) -> Amo
             )
         why = _because(counts, "data_type asked for that")
         return Amounts(whole, counts, counts, False, why, ())
+    if rescaled:
+        why = _because(False, "its file says that the values are not reads")
+        return Amounts(whole, False, False, False, why, ())
     if whole:
         if not literal and 0 < len(cells) < np.prod(table.values.shape) and cells.max() == 1:
             raise LindaError(
@@ -70,7 +80,7 @@ def _because(counts: bool, why: str) -> str:
 def _are_estimated_reads(cells: np.ndarray, totals: np.ndarray, unassigned: np.ndarray) -> bool:
     """Fractional reads, as from salmon or PICRUSt2, unlike percentages, CPM, TPM or logs."""
     filled = totals > 0
-    if not _PERCENT < np.median(totals[filled]) < _DEEPEST or cells.max() <= _LARGEST_LOG:
+    if not _SHALLOWEST < np.median(totals[filled]) < _DEEPEST or cells.max() <= _LARGEST_LOG:
         return False
     if _is_rescaled(totals[filled]) or _is_rescaled((totals + unassigned)[filled]):
         return False

@@ -16,26 +16,76 @@ TOTAL = "being a total of other features"
 BOOKKEEPING = "being bookkeeping, not a feature"
 METADATA = "being a column of the metadata"
 
-# In capitals, as profilers write them. "Unclassified" among genera is a bin like any other.
-_UNASSIGNED = re.compile(
+# HUMAnN's and MetaPhlAn's, which may be followed by a description or a stratum.
+_IN_CAPITALS = (
     r"(?:(?:READS_)?UNMAPPED|UNINTEGRATED|UNGROUPED|UNCLASSIFIED|UNKNOWN|UniRef\d+_unknown)"
     r"\s*(?:(?:[|:]|\.(?:\.|[dkpcofgst]__|unclassified$)).*)?"
 )
+_WORD = r"(?:un(?:classified|assigned|mapped|known)|no[ _]hits?|no blast hit|not assigned)"
+# A lineage that starts with such a word, or with an empty domain, and never says more. In
+# `g__unclassified` or `Bacteria;unclassified` the reads were assigned, if only to a higher rank.
+_NO_LINEAGE = (
+    rf"(?:(?:[dku]|sk)__?)?{_WORD}(?:[ _]reads)?(?:\(\d+\))?"
+    rf"(?:[;|.] ?(?:[a-z]?__?)?(?:(?:{_WORD}[ _]?)+|other|na)?(?:\(\d+\))?)*"
+)
+_OF_ONE_PROGRAM = (
+    r"mapped_(?:unclassified|filtered)"  # Emu
+    r"|cannot be assigned to a .*|belong to a .* with less than .*"  # Kaiju
+)
+_UNASSIGNED = re.compile(rf"{_IN_CAPITALS}|(?i:{_NO_LINEAGE})|{_OF_ONE_PROGRAM}")
 _TOTAL = re.compile(
     r"(?:(?:grand|row|col|column|sample)[ _.-]?)?(?:total|sum)s?(?:[ _.-]?(?:read|count|seq)s?)?",
     re.IGNORECASE,
 )
 _BOOKKEEPING = re.compile(r"label|num(?:Otus|OTUs|ASVs|Phylos|Taxa)|Unnamed: \d+")
-_ANY = re.compile(
-    rf"\s*(?:({_UNASSIGNED.pattern})|((?i:{_TOTAL.pattern}))|({_BOOKKEEPING.pattern}))\s*"
+_ANY = re.compile(rf"\s*(?:((?i:{_TOTAL.pattern}))|({_BOOKKEEPING.pattern}))\s*")
+_ANNOTATION = re.compile(
+    r"taxonomy|taxon|(consensus.?)?lineage|description|pathway|sequence|confidence|unnamed: \d+"
+    r"|(ncbi|clade)?.?tax(on|onomy)?.?id|taxonomy.lvl|(effective|seq|sequence|gene)?.?length",
+    re.IGNORECASE,
 )
 
 
+def is_total(name: str) -> bool:
+    return bool(_TOTAL.fullmatch(name))
+
+
+def describes_features(name: str) -> bool:
+    """Whether a column of this name, among samples, is no sample."""
+    return bool(_ANNOTATION.fullmatch(name)) or is_total(name)
+
+
 def reasons_by_name(table: Table) -> np.ndarray:
-    """For each feature, why its ID shows that it is none, or else ""."""
-    kinds = ("", UNASSIGNED, TOTAL, BOOKKEEPING)
+    """For each feature, why its ID shows that it is a total or bookkeeping, or else ""."""
+    kinds = ("", TOTAL, BOOKKEEPING)
     matches = map(_ANY.fullmatch, table.feature_ids.tolist())
     return np.array([kinds[m.lastindex or 0] if m else "" for m in matches], dtype=object)
+
+
+def find_unassigned(ids: pd.Index, lineages: Mapping[str, str]) -> np.ndarray:
+    """Mark the rows that pool the reads which were given no name.
+
+    A profiler has one such row, whose ID may say nothing, as MOSHPIT's "0" does. An ASV or a genome
+    with no lineage is a feature all the same.
+    """
+    found = np.array([_is_unassigned(name) for name in ids.tolist()], dtype=bool)
+    if "-1" in ids:  # that of mOTUs 2
+        found[ids.get_loc("-1")] = ids.str.contains("mOTU").any()
+    if nameless := {text for text in set(lineages.values()) if _is_unassigned(text)}:
+        rows = np.flatnonzero(np.array([lineages.get(name) in nameless for name in ids]) & ~found)
+        found[rows] = len(rows) == 1 and _stands_out(ids[rows[0]], ids)
+    return found
+
+
+def _stands_out(name: str, ids: pd.Index) -> bool:
+    """Whether an ID is the odd one in a series such as ASV1, ASV2. NCBI has no taxon 0."""
+    alike = ids.str.replace(r"\d+", "0", regex=True).value_counts()
+    odd = 2 * alike.iloc[0] > len(ids) and alike[re.sub(r"\d+", "0", name)] == 1
+    return name == "0" or bool(odd)
+
+
+def _is_unassigned(text: str) -> bool:
+    return bool(_UNASSIGNED.fullmatch(text.strip()))
 
 
 def find_totals(table: Table) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -13,12 +14,28 @@ from q2_linda.engine.labels import as_labels
 
 _PREFIX = re.compile(r"(?:D_(\d+)|(sk|[rdkpcofgst]))__")
 _RANKS = "kpcofgs"
-_RANK_COLUMNS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species")
+#: The prefix of each rank that programs name, from the root down.
+PREFIX_OF_RANK = {
+    "domain": "d__",
+    "superkingdom": "d__",
+    "kingdom": "k__",
+    "phylum": "p__",
+    "class": "c__",
+    "order": "o__",
+    "family": "f__",
+    "genus": "g__",
+    "species": "s__",
+}
+_LINEAGE_COLUMN = re.compile(
+    r"(?:consensus|gtdb|full)?[ _.]?(?:taxon|tax|taxonomy|lineage|classification)", re.IGNORECASE
+)
+_FILE_ENDING = re.compile(r"\.(?:fa|fna|fasta|fas)(?:\.gz)?$")
 _ROOTS = ("bacteria", "archaea", "eukaryota", "eukarya", "fungi", "root", "unassigned")
 _UNINFORMATIVE = re.compile(
     r"^(na|nan|none|null|other|root|sp\.?|bacterium|human gut|mouse gut|ambiguous taxa)?$"
     r"|\b(uncultured|unidentified|unclassified|unassigned|unknown|metagenome|incertae sedis)\b"
-    r"| (sp\.?|bacterium)$",
+    r"| (sp\.?|bacterium)$"
+    r"|^containing ",  # MOSHPIT pads a missing rank with the name of a lower one
     re.IGNORECASE,
 )
 # mothur writes its confidence after each name.
@@ -29,14 +46,15 @@ _DOTS = re.compile(r"\.+(?=[dkpcofgst]?__|unclassified$)")
 _UNDERSCORE = re.compile(r"_(?![A-Z]{1,2}(?:_\d+)?(?:[ _]|$))(?<!_[A-Z]_)")
 
 
-def read_taxonomy(taxonomy: Any) -> dict[str, str]:
+def lineages_by_id(taxonomy: Any, feature_ids: Iterable[str] = ()) -> dict[str, str]:
+    """The `feature_ids` are found too where only one side has a genome file's ending."""
     if taxonomy is None:
         return {}
     if isinstance(taxonomy, pd.DataFrame):
-        taxonomy = _lineage_column(taxonomy)
+        taxonomy = lineage_column(taxonomy)
     if not isinstance(taxonomy, pd.Series):
         raise LindaError(
-            "taxonomy must be a pandas Series of lineages, or a DataFrame with one column named "
+            "taxonomy must be a path, a Series of lineages, or a DataFrame with one column named "
             '"Taxon" or a column for each rank, indexed by feature ID.'
         )
     taxonomy = taxonomy.dropna()
@@ -46,23 +64,37 @@ def read_taxonomy(taxonomy: Any) -> dict[str, str]:
             f"The taxonomy gives different lineages for the same feature: {listing(repeated)}. "
             "Keep one row for each."
         )
-    return dict(pairs.keys())
+    known = dict(pairs.keys())
+    if missing := [name for name in feature_ids if name not in known]:
+        bare = {_FILE_ENDING.sub("", name): text for name, text in known.items()}
+        if len(bare) == len(known):
+            known |= {x: bare[stem] for x in missing if (stem := _FILE_ENDING.sub("", x)) in bare}
+    return known
 
 
-def _lineage_column(frame: pd.DataFrame) -> pd.Series | pd.DataFrame | None:
-    """QIIME 2's or mothur's column of lineages, or those made of phyloseq's columns of ranks."""
+def lineage_column(frame: pd.DataFrame) -> pd.Series | None:
+    """A column of lineages, or else those made of a column for each rank, as in phyloseq."""
     names = {str(name).strip().casefold(): name for name in frame.columns}
-    if whole := [names[name] for name in ("taxon", "taxonomy") if name in names]:
-        return frame[whole[0]]
-    ranks = {name[0]: names[name] for name in _RANK_COLUMNS if name in names}
-    if len(ranks) < 2 or not frame.columns.is_unique:
+    if not frame.columns.is_unique:
         return None
-    cells = frame[list(ranks.values())].astype(object).where(lambda x: x.notna(), "").to_numpy()
-    lineages = [
-        ";".join(x if _PREFIX.match(x) else f"{rank}__{x}" for rank, x in zip(ranks, map(str, row)))
-        for row in cells
-    ]
+    named = [frame[names[name]] for name in names if _LINEAGE_COLUMN.fullmatch(name)]
+    # Beside columns of ranks, one called "Taxonomy" may hold only labels.
+    paths = [x for x in named if x.astype(str).str.contains(r"[;|].*[;|]|__").any()]
+    ranks = [rank for rank in PREFIX_OF_RANK if rank in names]
+    if paths or len(ranks) < 2:
+        return next(iter(paths + named), None)
+    cells = frame[[names[rank] for rank in ranks]].astype(object).where(lambda x: x.notna(), "")
+    lineages = [prefixed_lineage(ranks, list(map(str, row))) for row in cells.to_numpy()]
     return pd.Series(lineages, frame.index, dtype=object)
+
+
+def prefixed_lineage(ranks: Sequence[str], names: Sequence[str], separator: str = ";") -> str:
+    """Names at other ranks than those of `PREFIX_OF_RANK` are left out."""
+    return separator.join(
+        name if _PREFIX.match(name) else PREFIX_OF_RANK[rank] + name
+        for rank, name in zip(ranks, names)
+        if rank in PREFIX_OF_RANK
+    )
 
 
 def is_lineage(text: str) -> bool:

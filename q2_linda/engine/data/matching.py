@@ -1,32 +1,73 @@
-"""Find each of the table's samples in the metadata, or say why it is not there."""
+"""Find each of the table's samples in the metadata, when only one reading of the IDs fits."""
 
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.caveats import Caveat
+from q2_linda.engine.data import endings
+from q2_linda.engine.data.mismatch import mismatch, tidy_ids
 from q2_linda.engine.data.table import Table
-from q2_linda.engine.errors import LindaError, count_of, listing, quote
-from q2_linda.engine.labels import as_labels, as_number, canonical
+from q2_linda.engine.errors import LindaError, count_of, join_words, listing, quote
+from q2_linda.engine.labels import as_label, as_number
 
-_ANNOTATION = re.compile(
-    r"taxonomy|taxon|(consensus.?)?lineage|description|pathway|sequence|(ncbi|clade)?.?tax(onomy)?.?id"
-    r"|taxonomy.lvl|(effective)?length|(grand.)?total|sum|unnamed: \d+",
-    re.IGNORECASE,
-)
-_LONGEST_ID = 200
+# Any column of 1, 2, 3 holds the IDs 1, 2, 3, so for numbers the column's name must agree.
+_NAME_OF_IDS = re.compile(r"sample|name|barcode|run|librar|(?<![a-z])id(?![a-z])", re.IGNORECASE)
+
+
+class Matched(NamedTuple):
+    """A table with samples as columns, and metadata whose index has each of them."""
+
+    table: Table
+    metadata: pd.DataFrame
+    notes: tuple[Caveat, ...]
+
+
+class _Reading(NamedTuple):
+    column: int | None  # of the metadata, or None for its index
+    ids: list[str]  # what that column calls each of the table's samples
+    rows: tuple[int, ...]
+
+
+def match_samples(table: Table, metadata: pd.DataFrame, orientation: str) -> Matched:
+    """`orientation` is that of `GivenTable`."""
+    axes = [table.sample_ids] + [table.feature_ids] * (orientation != "certain")
+    for find in (_as_they_stand, _by_endings_or_column, _by_both):
+        found = [list(find(tidy_ids(ids), metadata)) for ids in axes]
+        if orientation == "unknown" and all(found):
+            raise LindaError(
+                "Both the table's rows and its columns have the IDs of samples, so it is not "
+                'clear which are the samples. Write "feature-id" or "sample-id" above the first '
+                "column, to say what that column holds."
+            )
+        if any(found):
+            table = table if found[0] else table.transposed()
+            return _matched(table, metadata, found[0] or found[1])
+    if len(axes) > 1:
+        known = tidy_ids(metadata.index)
+        as_is, turned = (endings.commonest_endings(tidy_ids(ids), known) for ids in axes)
+        if sum(map(len, turned.values())) > sum(map(len, as_is.values())):
+            table = table.transposed()
+    raise mismatch(table, metadata)
 
 
 def matching_rows(metadata: pd.DataFrame, table: Table) -> np.ndarray:
-    """The metadata's row for each sample. IDs that look the same are the same."""
-    ids = pd.Index(as_labels(metadata.index.tolist()), dtype=object)
+    """The row of each sample, in `Matched` metadata. IDs that look the same are the same."""
+    ids = pd.Index([*map(as_label, metadata.index)], dtype=object)
     samples = table.sample_ids
-    if not samples.isin(ids).all() and (tidy := samples.map(canonical)).is_unique:
-        ids, samples = pd.Index([*map(canonical, ids)], dtype=object), tidy
+    if not samples.isin(ids).all():
+        ids, samples = (pd.Index(tidy_ids(given), dtype=object) for given in (ids, samples))
+    if not samples.is_unique:
+        raise LindaError(
+            f"The table repeats the sample ID {listing(samples[samples.duplicated()])}, but for "
+            "spaces or other invisible marks. Give each sample an ID of its own."
+        )
     candidates = np.flatnonzero(ids.isin(samples))
     relevant = ids[candidates]
     if not relevant.is_unique:
@@ -34,86 +75,87 @@ def matching_rows(metadata: pd.DataFrame, table: Table) -> np.ndarray:
         raise LindaError(
             f"The metadata has more than one row for sample {repeated}. Keep one row each."
         )
-    rows = relevant.get_indexer(samples)
-    if (rows < 0).any():
-        missing = samples[rows < 0]
-        raise LindaError(
-            f"The metadata lacks {len(missing):,} of the table's "
-            f"{count_of(len(rows), 'sample')}: {listing(missing)}. "
-            + _cure_for_missing(metadata, ids, missing, table)
-        )
-    return candidates[rows]
+    return candidates[relevant.get_indexer(samples)]
 
 
-def _cure_for_missing(
-    metadata: pd.DataFrame, ids: pd.Index, missing: pd.Index, table: Table
-) -> str:
-    if table.feature_ids.isin(ids).sum() > len(table.sample_ids) - len(missing):
-        return (
-            "The table's feature IDs are found in the metadata, so the table looks transposed. "
-            "Transpose it with `qiime feature-table transpose`, or with .T for a DataFrame, which "
-            "must have samples as rows."
+def _as_they_stand(samples: list[str], metadata: pd.DataFrame) -> Iterator[_Reading]:
+    return _readings(samples, metadata, None, exact=True)
+
+
+def _by_endings_or_column(samples: list[str], metadata: pd.DataFrame) -> Iterator[_Reading]:
+    yield from _readings(samples, metadata, None, exact=False)
+    for column in range(metadata.shape[1]):
+        yield from _readings(samples, metadata, column, exact=True)
+
+
+def _by_both(samples: list[str], metadata: pd.DataFrame) -> Iterator[_Reading]:
+    for column in range(metadata.shape[1]):
+        yield from _readings(samples, metadata, column, exact=False)
+
+
+def _readings(
+    samples: list[str], metadata: pd.DataFrame, column: int | None, exact: bool
+) -> Iterator[_Reading]:
+    if len(set(samples)) > len(metadata):
+        return
+    ids = tidy_ids(metadata.index if column is None else metadata.iloc[:, column])
+    row_of = {name: row for row, name in enumerate(ids)}
+    for names in [samples] if exact else endings.readings(samples, list(row_of)):
+        if not all(name in row_of for name in names):
+            continue
+        numbers = all(as_number(name) is not None for name in names)
+        if column is None or not numbers or _NAME_OF_IDS.search(str(metadata.columns[column])):
+            yield _Reading(column, names, tuple(row_of[name] for name in names))
+
+
+def _matched(table: Table, metadata: pd.DataFrame, found: list[_Reading]) -> Matched:
+    reading, notes = found[0], []
+    if rival := next((other for other in found if other.rows != reading.rows), None):
+        raise _ambiguous(table, metadata, reading, rival)
+    if reading.column is not None:
+        note = f"The table's sample IDs were found in {_where(metadata, reading)}."
+        notes.append(Caveat("note-ids-matched", note))
+        metadata = _indexed_by(metadata, reading.column)
+    changed = [pair for pair in zip(tidy_ids(table.sample_ids), reading.ids) if pair[0] != pair[1]]
+    if changed:
+        note = (
+            f"The IDs of {count_of(len(changed), 'sample')} differ from the metadata's as a "
+            f"program would change them, so {quote(changed[0][0])} was taken for "
+            f"{quote(changed[0][1])}, and so on. The results have the metadata's IDs."
         )
-    if all(_ANNOTATION.fullmatch(sample) for sample in missing):
-        return (
-            "That is no sample, but a column that describes the features. Delete it from the table."
+        notes.append(Caveat("note-ids-matched", note))
+        table = replace(table, sample_ids=pd.Index(reading.ids, dtype=object, name="sample_id"))
+    unused = np.delete(np.array(tidy_ids(metadata.index), object), matching_rows(metadata, table))
+    if len(unused):
+        note = (
+            f"The table lacks {len(unused):,} of the metadata's "
+            f"{count_of(len(metadata), 'sample')}: {listing(unused, 10)}."
         )
-    for name, column in metadata.items():
-        if missing.isin(as_labels(column.tolist())).all():
-            return f"They are in the column {quote(name)}: make it the first column, or the index."
-    unused = ids[~ids.isin(table.sample_ids)].tolist()
-    if found := _added_text(missing.tolist(), unused):
-        return (
-            f"The table's IDs {found}, which the metadata's lack. Take that off the table's IDs "
-            "(`qiime feature-table rename-ids` can), or add it to the metadata's."
-        )
-    if found := _added_text(unused, missing.tolist()):
-        return f"The metadata's IDs {found}, which the table's lack. Take that off the metadata's."
-    loose = {_loosely(sample): sample for sample in ids}
-    for sample in missing:
-        if (similar := loose.get(_loosely(sample))) is not None:
-            return (
-                f"The metadata has {quote(similar)} where the table has {quote(sample)}. IDs must "
-                "match exactly, so correct them, and read IDs as text and not as numbers."
-            )
-    if len(missing) == len(table.sample_ids):
-        return (
-            f"No ID matches: the metadata has {listing(ids, 3) or 'no rows'}. Use the metadata of "
-            "this table, with the same sample IDs in its first column, or its index."
-        )
-    return (
-        "Add them to the metadata, or remove them from the table with "
-        "`qiime feature-table filter-samples --m-metadata-file`."
+        notes.append(Caveat("note-samples-not-in-table", note))
+    return Matched(table, metadata, tuple(notes))
+
+
+def _indexed_by(metadata: pd.DataFrame, column: int) -> pd.DataFrame:
+    """The old index becomes a column, since a file's first column may be one to test."""
+    ids, name = pd.Index(metadata.iloc[:, column]), metadata.index.name
+    others = metadata.iloc[:, np.arange(metadata.shape[1]) != column]
+    return others.reset_index(drop=name is None or name in others.columns).set_axis(ids, axis=0)
+
+
+def _where(metadata: pd.DataFrame, reading: _Reading) -> str:
+    if reading.column is None:
+        return "the metadata's IDs"
+    return f"the metadata's column {quote(metadata.columns[reading.column])}"
+
+
+def _ambiguous(table: Table, metadata: pd.DataFrame, one: _Reading, other: _Reading) -> LindaError:
+    place = next(i for i, (a, b) in enumerate(zip(one.rows, other.rows)) if a != b)
+    ways = (
+        f"{quote(x.ids[place])} in row {x.rows[place] + 1} of {_where(metadata, x)}"
+        for x in (one, other)
     )
-
-
-def _added_text(longer: Sequence[str], shorter: Sequence[str]) -> str:
-    """What most of the `longer` IDs have around one of the `shorter`, in words, or else ""."""
-    known = set(shorter)
-    enough = max(1, min(len(longer), len(known)) // 2)
-    found = [pair for name in longer for pair in _surroundings(name[:_LONGEST_ID], known)]
-    if not found:
-        return ""
-    (start, end), count = Counter(found).most_common(1)[0]
-    if count <= enough:
-        # Endings such as _S1_L001 and _S2_L001 differ from one sample to the next.
-        varied = [end for start, end in found if not start and not end[0].isalnum()]
-        return f"have endings such as {quote(varied[0])}" if len(varied) > enough else ""
-    sides = [
-        f"{verb} {quote(text)}" for verb, text in [("start with", start), ("end in", end)] if text
-    ]
-    return " and ".join(sides)
-
-
-def _surroundings(name: str, known: set[str]) -> Iterator[tuple[str, str]]:
-    """The text before and after each known ID within a name, cut where a word or number ends."""
-    cuts = [0, *(m.end() for m in re.finditer(r"[^\W\d_]+|\d+|.", name))]
-    for first in sorted({*cuts, 1}):  # R puts an X in front
-        for last in cuts:
-            if first < last and last - first < len(name) and name[first:last] in known:
-                yield name[:first], name[last:]
-
-
-def _loosely(sample: str) -> object:
-    number = as_number(sample)
-    return "".join(filter(str.isalnum, canonical(sample).casefold())) if number is None else number
+    return LindaError(
+        f"The table's sample IDs fit the metadata in more than one way: "
+        f"{quote(table.sample_ids[place])} could be {join_words(ways, conjunction='or')}. Put the "
+        "table's IDs, exactly, in the metadata's first column, or its index."
+    )

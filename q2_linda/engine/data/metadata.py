@@ -30,7 +30,7 @@ Columns = dict[str, np.ndarray]
 def column_names(metadata: Any) -> list[str]:
     if not isinstance(metadata, pd.DataFrame):
         raise LindaError(
-            "The metadata must be a pandas DataFrame indexed by sample ID, not "
+            "The metadata must be a path, or a DataFrame indexed by sample ID, not "
             f"{type(metadata).__name__}. A qiime2.Metadata gives one with .to_dataframe(), and a "
             "Series with .to_frame()."
         )

@@ -7,14 +7,15 @@ a row for every clade at every rank.
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from q2_linda.engine.data.lineages import dotted_parts, is_lineage
-from q2_linda.engine.data.ranks import Lineage, levels, parse_lineage
-from q2_linda.engine.data.table import Table, sum_rows
+from q2_linda.engine.data.ranks import Lineage, levels, parse_lineage, shift_by_names
+from q2_linda.engine.data.table import Table, sample_totals, sum_rows
+from q2_linda.engine.errors import LindaError, quote
 
 _STRATUM = re.compile(r"\s*(?:unclassified$|[a-z]__)")
 # As R's `check.names` leaves it.
@@ -28,6 +29,10 @@ _FEWEST_RANKS = 3
 _FEWEST_CELLS = 6
 _MANY_PARENTS = 20
 _COMPLETE = 0.9
+# NCBI's taxonomy has no more ranks than this, so a stack counts no read more often.
+_MOST_RANKS = 40
+# Two rows with this many different values are not equal by chance.
+_DISTINCTIVE = 4
 
 
 def find_parts(table: Table) -> np.ndarray:
@@ -99,8 +104,9 @@ def stacked_levels(table: Table) -> np.ndarray | None:
         return _levels_of_bare_names(table) if bare else None
     clades = defaultdict(set)
     own = np.zeros(len(ids), dtype=int)
+    shift = shift_by_names(lineages) or 0
     for row, lineage in enumerate(lineages):
-        found = levels(lineage)
+        found = levels(lineage, shift)
         for level in set(found):
             clades[level].add(lineage.parts[: found.index(level) + 1])
         # Kraken has kingdoms within domains. Only the outer of two at one level counts.
@@ -122,6 +128,47 @@ def _levels_of_bare_names(table: Table) -> np.ndarray | None:
     totals = sum_rows(table.values[own > 0], groups).toarray()
     short = totals[:-1] < totals[1:] * (1 - _ROUNDING)
     return own if short.mean(axis=1).max() <= _EXCEPTIONS else None
+
+
+def hidden_parents(table: Table) -> np.ndarray:
+    """Mark the higher ranks of a stack whose IDs are no lineages, or refuse it if they are unclear.
+
+    One row of such a table holds all the others, and a clade with a single child repeats it. The
+    ranks are clear only if the names are indented, and the innermost hold nearly every read.
+    """
+    values, ids = table.values, table.feature_ids
+    sizes = values @ np.ones(values.shape[1])
+    top, none = int(sizes.argmax()), np.zeros(len(ids), dtype=bool)
+    if not 2.5 * sizes[top] < sizes.sum() < _MOST_RANKS * sizes[top]:
+        return none
+    own = values[[top]].toarray()[0]
+    beaten = np.unique(values.indices[values.data > own.take(values.indices)])
+    if len(beaten) > (1 - _COMPLETE) * np.count_nonzero(sample_totals(values)):
+        return none
+    indents = np.array([len(name) - len(name.lstrip(" ")) for name in ids])
+    indented, outer = len(set(indents)) > _FEWEST_RANKS, indents < indents.max()
+    if indented and sizes[~outer].sum() >= _COMPLETE * sizes[top]:
+        return outer
+    if indented or _repeats_rows(table, sizes):
+        raise LindaError(
+            f"The table's rows seem to contain each other, as the clades of a Kraken or MetaPhlAn "
+            f"report do: {quote(ids[top].strip())} holds the rest, so each read is counted about "
+            f"{sizes.sum() / sizes[top]:.0f} times. Their IDs hold no lineages to tell the ranks "
+            "apart. Give the folder of the reports themselves, or keep the rows of one rank. If "
+            'the rows are separate features, set reading to "literal".'
+        )
+    return none
+
+
+def _repeats_rows(table: Table, sizes: np.ndarray) -> bool:
+    """Whether many rows are copies of others, among the larger ones, which chance cannot match."""
+    values, rows = table.values, Counter[bytes]()
+    for row in np.argsort(-sizes)[:200]:
+        cells = slice(*values.indptr[row : row + 2])
+        if len(np.unique(values.data[cells])) >= _DISTINCTIVE:
+            rows[values.indices[cells].tobytes() + values.data[cells].tobytes()] += 1
+    repeated = [count for count in rows.values() if count > 1]
+    return len(repeated) >= _FEWEST_RANKS and sum(repeated) >= 0.1 * sum(rows.values())
 
 
 def _lineages(ids: Sequence[str]) -> list[Lineage]:

@@ -19,6 +19,9 @@ _SYNONYMS = {"domain": 1, "phyla": 2, "classes": 3, "families": 5, "genera": 6, 
 _PREFIX = re.compile(r"(sk|[a-z])__?")
 _PADDING = "__"
 _SPECIES = RANKS.index("species") + 1
+_LEVEL_OF_ENDING = {"ales": RANKS.index("order") + 1, "aceae": RANKS.index("family") + 1}
+# So many of those names must agree. SILVA's eukaryotes, among others, keep to no positions.
+_AGREEING = 0.8
 
 
 class Lineage(NamedTuple):
@@ -41,19 +44,45 @@ def parse_lineage(text: str) -> Lineage:
     return Lineage(tuple(parts), separator)
 
 
-def levels(lineage: Lineage) -> list[int]:
+def levels(lineage: Lineage, shift: int = 0) -> list[int]:
     """For each part, its place in `RANKS` from 1, or 0 if it lies between or above them.
 
     Kraken skips the ranks that a clade lacks, so a prefix counts for more than a position.
+    Without prefixes, `shift` is that of `shift_by_names`.
     """
     marked = [_marked_level(part) for part in lineage.parts]
     if not any(marked):
-        rooted = lineage.parts[0].casefold() in ("root", "d_0__root")
-        return list(range(1 - rooted, len(marked) + 1 - rooted))
+        root = [0] * _is_rooted(lineage)
+        return root + [max(place + 1 - shift, 1) for place in range(len(marked) - len(root))]
     for place, part in enumerate(lineage.parts):
         if place and part == _PADDING and marked[place - 1]:
             marked[place] = marked[place - 1] + 1
     return marked
+
+
+def shift_by_names(lineages: Iterable[Lineage]) -> int | None:
+    """How many places later than usual the ranks of unprefixed lineages stand, by their names.
+
+    The codes of nomenclature end each order in -ales and each family in -aceae. NCBI's lineages
+    have both a domain and a kingdom, so they are shifted by 1. None if the names disagree, or if
+    they say nothing and there is no usual reading.
+    """
+    shifts: Counter[int] = Counter()
+    lengths: Counter[int] = Counter()
+    for lineage in lineages:
+        parts = lineage.parts[_is_rooted(lineage) :]
+        lengths[len(parts) - (not lineage.parts[-1])] += 1
+        for ending, level in _LEVEL_OF_ENDING.items():
+            places = [i for i, part in enumerate(parts, 1) if part.endswith(ending)]
+            shifts.update(place - level for place in places[:1])
+    if not shifts:
+        return 0 if lengths.most_common(1)[0][0] <= _SPECIES else None
+    shift, count = shifts.most_common(1)[0]
+    return shift if count >= _AGREEING * sum(shifts.values()) else None
+
+
+def _is_rooted(lineage: Lineage) -> bool:
+    return lineage.parts[0].casefold() in ("root", "d_0__root")
 
 
 @lru_cache(maxsize=2**14)
@@ -91,12 +120,15 @@ class Classification:
 
     def __init__(self, texts: Iterable[str]) -> None:
         self.lineages = {text: parse_lineage(text) for text in dict.fromkeys(texts)}
-        self.levels = {text: levels(lineage) for text, lineage in self.lineages.items()}
         lengths = Counter(len(x.parts) - (not x.parts[-1]) for x in self.lineages.values())
         self.longest = max(lengths)
         prefixed = any(_marked_level(p) for x in self.lineages.values() for p in x.parts)
-        # Such as PR2's, where nothing says which of nine levels is the genus.
-        self.nameless = not prefixed and lengths.most_common(1)[0][0] > len(RANKS)
+        shift = 0 if prefixed else shift_by_names(self.lineages.values())
+        # Such as PR2's, where nothing says which of nine levels is the phylum.
+        too_long = not prefixed and lengths.most_common(1)[0][0] > len(RANKS)
+        self.nameless = shift is None or too_long
+        self.shift = 0 if self.nameless else shift or 0
+        self.levels = {text: levels(x, self.shift) for text, x in self.lineages.items()}
         places = Counter(pair for found in self.levels.values() for pair in enumerate(found, 1))
         #: For each level, the position that it usually has.
         self.place = {level: place for (place, level), _ in places.most_common()[::-1] if level}
@@ -115,7 +147,9 @@ class Classification:
         """
         if isinstance(rank, str):
             level = RANKS.index(rank) + 1
-            if self.nameless or not self._is_named(level):
+            if self.nameless:
+                raise self._lacks(f"prefixes or regular names to say which level is the {rank}")
+            if not self._is_named(level):
                 raise self._lacks(f"names at the rank {quote(rank)}")
             return rank, {text: self._at_level(text, level) for text in self.lineages}
         if rank > self.longest:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,13 +13,20 @@ import pandas as pd
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data import bookkeeping
 from q2_linda.engine.data.amounts import Amounts, judge_amounts
-from q2_linda.engine.data.lineages import dotted_parts, read_taxonomy
+from q2_linda.engine.data.given import as_given
+from q2_linda.engine.data.lineages import dotted_parts, lineages_by_id
+from q2_linda.engine.data.matching import match_samples
 from q2_linda.engine.data.metadata import shared_columns
-from q2_linda.engine.data.nesting import find_parts, is_stratum, stacked_levels
+from q2_linda.engine.data.nesting import (
+    find_parts,
+    hidden_parents,
+    is_stratum,
+    stacked_levels,
+)
 from q2_linda.engine.data.ranks import RANKS, Classification, level_name, read_rank
 from q2_linda.engine.data.table import (
     Table,
-    read_table,
+    as_table,
     sample_totals,
     sum_rows,
     with_data,
@@ -29,8 +36,13 @@ from q2_linda.engine.errors import LindaError, count_of, join_words, listing, qu
 from q2_linda.engine.options import Options
 
 OTHER_RANK = "being at another rank"
+_HOLDS_OTHERS = "holding the reads of other rows"
 _SPECIES = RANKS.index("species") + 1
 _OVERRIDE = 'To test every row as it stands, set reading to "literal".'
+
+#: To repeat a result's study: its reason for leaving out each feature, by ID. What it took for
+#: unassigned reads or for higher ranks stands, whatever the taxonomy or the release is now.
+Precedent = Mapping[str, str]
 
 
 class Selection(NamedTuple):
@@ -52,16 +64,18 @@ class Source:
     caveats: tuple[Caveat, ...]
     taxonomy: Any
     options: Options
+    rescaled: bool = False  # as in `GivenTable`
+    precedent: Precedent | None = None
 
     @cached_property
     def amounts(self) -> Amounts:
         if self.levels is None:
-            return judge_amounts(self.table, self.unassigned, self.options)
+            return judge_amounts(self.table, self.unassigned, self.options, self.rescaled)
         # The top of a stack holds all that was assigned; its species may be any share of that.
         finest = self._picked(self._finest_level)
         top = self._picked(int(self.levels[self.levels > 0].min()))
         rest = sample_totals(top.values) - sample_totals(finest.values)
-        return judge_amounts(finest, self.unassigned + rest, self.options)
+        return judge_amounts(finest, self.unassigned + rest, self.options, self.rescaled)
 
     def noting(self, caveats: Iterable[Caveat]) -> Source:
         """With more notes on how the inputs were read."""
@@ -87,7 +101,7 @@ class Source:
         if self.levels is not None:
             chosen = self._pick(asked)
         elif asked is not None:
-            chosen = _sum(self.table, *self._classified, asked)
+            chosen = self._without_unassigned(_sum(self.table, *self._classified, asked))
         else:
             chosen = Selection(self.table, "", ())
         table = chosen.table
@@ -95,6 +109,15 @@ class Source:
             values = without_zeros(with_data(table.values, np.rint(table.values.data)))
             table = replace(table, values=values)
         return chosen._replace(table=table, caveats=self.caveats + chosen.caveats)
+
+    def _without_unassigned(self, summed: Selection) -> Selection:
+        """Features with no lineage add up to a row of unassigned reads, as in a collapsed table."""
+        rows = _unassigned_rows(summed.table, None, self.precedent)
+        if self.options.reading == "literal" or rows.all() or not rows.any():
+            return summed
+        table = summed.table.without(rows, bookkeeping.UNASSIGNED)
+        note = _unassigned_note(summed.table.feature_ids[rows])
+        return summed._replace(table=table, caveats=(*summed.caveats, note))
 
     @property
     def _finest_level(self) -> int:
@@ -136,7 +159,7 @@ class Source:
     def _classified(self) -> tuple[list[str], Classification]:
         """Each feature's lineage, and the distinct ones taken apart."""
         ids = self.table.feature_ids.tolist()
-        known = read_taxonomy(self.taxonomy)
+        known = lineages_by_id(self.taxonomy, ids)
         missing = [name for name in ids if name not in known]
         # The IDs of a collapsed table are lineages, and the taxonomy of its ASVs lacks them all.
         paths = (";" in x or "|" in x or bool(dotted_parts(x)) for x in ids)
@@ -170,18 +193,53 @@ def _sum(
         f"The table's {count_of(len(groups), 'feature')} were summed into {len(ids):,} at the rank "
         f"{quote(name)}, before filtering. Those with no name there stay under their own parent."
     )
+    if classification.shift:
+        note += (
+            " The lineages have no prefixes, and their names put the order at level "
+            f"{RANKS.index('order') + 1 + classification.shift}, so ranks were counted from there."
+        )
     return Selection(summed, name, (Caveat("note-summed-by-rank", note),), summed=True)
 
 
 def read_source(
-    given: Any, metadata: pd.DataFrame, options: Options, taxonomy: Any = None
-) -> Source:
-    table = read_table(given)
+    given: Any,
+    metadata: pd.DataFrame,
+    options: Options,
+    taxonomy: Any = None,
+    precedent: Precedent | None = None,
+) -> tuple[Source, pd.DataFrame]:
+    """Also gives the metadata, indexed by the table's samples."""
+    given = as_given(given)
+    table, changed = as_table(given.table)
+    table, metadata, matched = match_samples(table, metadata, given.orientation)
+    notes = (*given.notes, *changed, *matched, *_taxonomy_notes(table, taxonomy))
     unassigned = np.zeros(len(table.sample_ids))
-    if options.reading == "literal":
-        return Source(table, None, unassigned, (), taxonomy, options)
+    source = Source(table, None, unassigned, notes, taxonomy, options, given.rescaled, precedent)
+    return source if options.reading == "literal" else _features_only(source, metadata), metadata
 
+
+def _taxonomy_notes(table: Table, taxonomy: Any) -> list[Caveat]:
+    if taxonomy is None:
+        return []
+    found = lineages_by_id(taxonomy, table.feature_ids).keys() - lineages_by_id(taxonomy).keys()
+    note = (
+        f"The taxonomy's IDs were matched to {count_of(len(found), 'feature')} of the table "
+        'without regard to an ending such as ".fa".'
+    )
+    return [Caveat("note-ids-matched", note)] if found else []
+
+
+def _unassigned_rows(table: Table, taxonomy: Any, precedent: Precedent | None) -> np.ndarray:
+    ids = table.feature_ids
+    if precedent is not None:
+        return _as_before(ids, precedent, bookkeeping.UNASSIGNED)
+    return bookkeeping.find_unassigned(ids, lineages_by_id(taxonomy, ids))
+
+
+def _features_only(source: Source, metadata: pd.DataFrame) -> Source:
+    table, unassigned = source.table, source.unassigned
     reasons = bookkeeping.reasons_by_name(table)
+    reasons[_unassigned_rows(table, source.taxonomy, source.precedent)] = bookkeeping.UNASSIGNED
     copies = bookkeeping.find_metadata(table, shared_columns(metadata, table))
     # Where most features are in the metadata too, it is the table that was joined to it.
     if 2 * copies.sum() <= len(copies):
@@ -194,11 +252,34 @@ def read_source(
     if table.feature_ids.empty:
         raise LindaError(f"The table has only {listing(table.aside[0].ids)}, and no features.")
 
-    unstratified, notes = _choose_strata(table, options)
+    unstratified, notes = _choose_strata(table, source.options)
     levels = None if notes else stacked_levels(table)
     if levels is None:
-        table = unstratified.without(bookkeeping.find_totals(unstratified), bookkeeping.TOTAL)
-    return Source(table, levels, unassigned, (*_aside_caveats(table), *notes), taxonomy, options)
+        table, more = _without_hidden_parents(unstratified, source.precedent)
+        table, notes = (
+            table.without(bookkeeping.find_totals(table), bookkeeping.TOTAL),
+            notes + more,
+        )
+    source = replace(source, table=table, levels=levels, unassigned=unassigned)
+    return source.noting([*_aside_caveats(table), *notes])
+
+
+def _without_hidden_parents(
+    table: Table, precedent: Precedent | None
+) -> tuple[Table, tuple[Caveat, ...]]:
+    ids = table.feature_ids
+    rows = hidden_parents(table) if precedent is None else _as_before(ids, precedent, _HOLDS_OTHERS)
+    if not rows.any():
+        return table, ()
+    note = (
+        "The table's names are indented like a Kraken report's, whose ranks count the same reads. "
+        f"Only the {count_of(int((~rows).sum()), 'innermost row')} were analysed. {_OVERRIDE}"
+    )
+    return table.without(rows, _HOLDS_OTHERS), (Caveat("note-stacked-table", note),)
+
+
+def _as_before(ids: pd.Index, precedent: Precedent, reason: str) -> np.ndarray:
+    return ids.isin([name for name, why in precedent.items() if why == reason])
 
 
 def _choose_strata(table: Table, options: Options) -> tuple[Table, tuple[Caveat, ...]]:
@@ -228,13 +309,17 @@ def _aside_caveats(table: Table) -> list[Caveat]:
 
     caveats = []
     if ids := named(bookkeeping.UNASSIGNED):
-        note = (
-            f"Reads that were not assigned ({listing(ids, 3)}) were not tested, and count towards "
-            f"no sample's total. {_OVERRIDE}"
-        )
-        caveats.append(Caveat("note-unassigned-reads", note))
+        caveats.append(_unassigned_note(ids))
     kinds = (bookkeeping.BOOKKEEPING, bookkeeping.TOTAL, bookkeeping.METADATA)
     if strays := [f"{listing(ids)} for {kind}" for kind in kinds if (ids := named(kind))]:
         message = f"Left out of the table: {'; '.join(strays)}. {_OVERRIDE}"
         caveats.append(Caveat("not-features", message))
     return caveats
+
+
+def _unassigned_note(ids: Iterable[str]) -> Caveat:
+    note = (
+        f"Reads that were not assigned ({listing(ids, 3)}) were not tested, and count towards "
+        f"no sample's total. {_OVERRIDE}"
+    )
+    return Caveat("note-unassigned-reads", note)

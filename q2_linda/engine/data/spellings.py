@@ -20,16 +20,28 @@ _MISSING = re.compile(
 )
 # North America, a knock-out and a negative test are levels too. "none" is nought, not a gap.
 _PERHAPS_MISSING = re.compile(r"#?na|n\.a\.?|nat|null|\.|[-\u2013\u2014]+")
+_BELOW_DETECTION = re.compile(r"<.*|(?:below )?[bl]?(?:lo[dq]|dl|ql|lq)|n\.?d\.?|not detected")
 # The typographic minus, and full-width signs and digits.
 _TO_ASCII = {0x2212: "-", **{0xFEE0 + ord(plain): plain for plain in "+,-.0123456789"}}
-_MARKS = ((".", ", '\u2019"), (",", ". '\u2019"))  # a decimal mark, and its thousands marks
-_NUMBERS = [
-    re.compile(
-        rf"[-+]?(?:\d*|[1-9]\d{{0,2}}([{thousands}])\d{{3}}(?:\1\d{{3}})*)"
-        rf"(?:[{decimal}]\d+)?(?<=\d)(?:[eE][-+]?\d+)?"
-    )
-    for decimal, thousands in _MARKS
-]
+
+
+class NumberStyle:
+    """One country's way to write numbers."""
+
+    def __init__(self, decimal: str, thousands: str) -> None:
+        self.decimal, self.thousands = decimal, thousands
+        self._to_plain = str.maketrans(decimal, ".", thousands)
+        self._pattern = re.compile(
+            rf"[-+]?(?:\d*|[1-9]\d{{0,2}}([{thousands}])\d{{3}}(?:\1\d{{3}})*)"
+            rf"(?:[{decimal}]\d+)?(?<=\d)(?:[eE][-+]?\d+)?"
+        )
+
+    def read(self, label: str) -> float | None:
+        text = canonical(label).translate(_TO_ASCII)
+        return float(text.translate(self._to_plain)) if self._pattern.fullmatch(text) else None
+
+
+POINT, COMMA = NumberStyle(".", ", '\u2019"), NumberStyle(",", ". '\u2019")
 
 
 def is_missing(label: str) -> bool:
@@ -42,6 +54,10 @@ def may_be_missing(label: str) -> bool:
     return is_missing(label) or bool(_PERHAPS_MISSING.fullmatch(canonical(label).casefold()))
 
 
+def is_below_detection(label: str) -> bool:
+    return bool(_BELOW_DETECTION.fullmatch(canonical(label).casefold()))
+
+
 def _plain(label: str) -> str:
     return re.sub(r"[\s_.-]+", " ", canonical(label).casefold())
 
@@ -51,13 +67,11 @@ def number_readings(labels: Sequence[str]) -> list[list[float]]:
     plain = [number for label in labels if (number := as_number(label)) is not None]
     if len(plain) == len(labels):
         return [plain]
-    texts = [canonical(label).translate(_TO_ASCII) for label in labels]
     readings = []
-    for pattern, (decimal, thousands) in zip(_NUMBERS, _MARKS):
-        if all(pattern.fullmatch(text) for text in texts):
-            marks = str.maketrans(decimal, ".", thousands)
-            if (numbers := [float(text.translate(marks)) for text in texts]) not in readings:
-                readings.append(numbers)
+    for style in (POINT, COMMA):
+        numbers = [number for label in labels if (number := style.read(label)) is not None]
+        if len(numbers) == len(labels) and numbers not in readings:
+            readings.append(numbers)
     return readings
 
 

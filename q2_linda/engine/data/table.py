@@ -11,11 +11,15 @@ import pandas as pd
 from scipy import sparse
 
 from q2_linda.engine.blocks import BLOCK_CELLS
-from q2_linda.engine.errors import LindaError, listing, quote
+from q2_linda.engine.caveats import Caveat
+from q2_linda.engine.data.spellings import is_below_detection
+from q2_linda.engine.errors import LindaError, count_of, listing, quote
 from q2_linda.engine.labels import as_labels, as_number
 
 # No sum of values below this overflows.
 _LARGEST_VALUE = 1e100
+# Rounding leaves no more than this share of a sample over, nor of 100 percent.
+_REMAINDER = 1e-4
 
 
 class SetAside(NamedTuple):
@@ -50,6 +54,13 @@ class Table:
         gone = SetAside(self.values[rows], self.feature_ids[rows], reasons)
         values, ids = self.values[~rows], self.feature_ids[~rows]
         return replace(self, values=values, feature_ids=ids, aside=(*self.aside, gone))
+
+    def transposed(self) -> Table:
+        features, samples = (
+            self.sample_ids.rename("feature_id"),
+            self.feature_ids.rename("sample_id"),
+        )
+        return Table(sparse.csr_array(self.values.T), features, samples)
 
     def count_fractional(self) -> int:
         data = self.values.data
@@ -88,8 +99,10 @@ def without_zeros(values: sparse.csr_array) -> sparse.csr_array:
     return values
 
 
-def read_table(table: Any) -> Table:
+def as_table(table: Any) -> tuple[Table, tuple[Caveat, ...]]:
+    """The checked table, and a note of any cell that was changed."""
     if isinstance(table, pd.DataFrame):
+        _refuse_long_form(table)
         features, samples = _ids(table.columns, "feature"), _ids(table.index, "sample")
         values = _frame_values(table)
     elif hasattr(table, "matrix_data"):
@@ -98,16 +111,42 @@ def read_table(table: Any) -> Table:
         values = sparse.csr_array(table.matrix_data, dtype=float)
     else:
         raise LindaError(
-            "The table must be a biom.Table, or a pandas DataFrame with samples as rows, not "
+            "The table must be a path, a biom.Table, or a DataFrame with samples as rows, not "
             f"{type(table).__name__}."
         )
+    values, notes = _without_remainders(values)
     data = values.data
     smallest, largest = data.min(initial=1.0), data.max(initial=0.0)
     if not (smallest >= 0 and largest < _LARGEST_VALUE):
         cell = int(np.argmin((data >= 0) & (data < _LARGEST_VALUE)))
         feature = features[np.searchsorted(values.indptr, cell, side="right") - 1]
         raise _bad_value(data[cell], feature, samples[values.indices[cell]])
-    return Table(values if smallest > 0 else without_zeros(values), features, samples)
+    return Table(values if smallest > 0 else without_zeros(values), features, samples), notes
+
+
+def _without_remainders(values: sparse.csr_array) -> tuple[sparse.csr_array, tuple[Caveat, ...]]:
+    """A program that makes rounded shares add up can leave one of them just below zero."""
+    if not values.data.min(initial=0) < 0:
+        return values, ()
+    negative = values.data < 0
+    sizes, totals = -values.data[negative], sample_totals(values)[values.indices[negative]]
+    if (sizes > np.minimum(_REMAINDER * totals, _REMAINDER * 100)).any():
+        return values, ()
+    note = (
+        f"The table has {count_of(len(sizes), 'value')} just below zero, down to {-sizes.max():g}. "
+        "Rounding leaves those, so they were read as 0."
+    )
+    return with_data(values, np.maximum(values.data, 0)), (Caveat("note-table-cells", note),)
+
+
+def _refuse_long_form(frame: pd.DataFrame) -> None:
+    texts = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "iufb"]
+    if frame.index.is_unique or not texts or 2 * frame.index.nunique() > len(frame):
+        return
+    raise LindaError(
+        "The table looks to be in long form, with a row for each sample and feature. Give the path "
+        "of its file in place of the DataFrame, or widen it first with pivot_table."
+    )
 
 
 def _ids(given: Any, kind: str) -> pd.Index:
@@ -118,21 +157,31 @@ def _ids(given: Any, kind: str) -> pd.Index:
         raise LindaError(
             f"The table repeats the {kind} ID {listing(ids[ids.duplicated()].unique())}. Give "
             f"each {kind} an ID of its own, or add the repeats together."
-            + (" From a mothur shared file, keep one label's rows." if kind == "sample" else "")
         )
     return ids
 
 
 def _bad_value(value: float, feature: str, sample: str) -> LindaError:
+    where = f"for feature {quote(feature)} in sample {quote(sample)}"
     if np.isnan(value):
-        what, cure = "a missing value (NaN)", "Write 0 where a feature was not seen."
-    elif value < 0:
+        return LindaError(
+            f"The table has a missing value (NaN) {where}. Write 0 where a feature was not seen, "
+            "with .fillna(0), or give the path of the file, whose empty cells are read as 0."
+        )
+    if value < 0:
         what, cure = f"a negative value ({value:g})", "Give the table from before that step."
     else:
         what, cure = f"an infinite or huge value ({value:g})", "Check the step that made the table."
     return LindaError(
-        f"The table has {what} for feature {quote(feature)} in sample {quote(sample)}. LinDA needs "
-        f"raw counts or proportions, not CLR or other log-transformed values. {cure}"
+        f"The table has {what} {where}. LinDA needs raw counts or proportions, not CLR or other "
+        f"log-transformed values. {cure}"
+    )
+
+
+def below_detection(cell: str, where: str) -> LindaError:
+    return LindaError(
+        f"The table has {quote(cell)}, which means below detection, {where}. Write 0 in all such "
+        "cells: a zero is taken for an amount too small to be seen."
     )
 
 
@@ -172,6 +221,10 @@ def _numbers(frame: pd.DataFrame) -> np.ndarray:
         try:
             columns.append(cells.astype(float))
         except (TypeError, ValueError, OverflowError) as error:
+            for sample, cell in zip(frame.index, cells):
+                if isinstance(cell, str) and is_below_detection(cell):
+                    where = f"for feature {quote(feature)} in sample {quote(sample)}"
+                    raise below_detection(cell, where) from None
             _refuse_text_rows(frame, cells)
             raise LindaError(
                 f"The table's column {quote(feature)} holds something other than numbers "

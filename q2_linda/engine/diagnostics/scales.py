@@ -45,7 +45,7 @@ def scale_caveats(study: Study, zero_rule: str) -> Iterator[Caveat]:
     measured, kept = study.measurement, study.filtered.samples.kept
     if measured is not None and measured.references is not None:
         yield from _reference_caveats(study, measured.references)
-    elif measured is not None:
+    elif measured is not None and study.options.total_load is not None:
         yield from _load_caveats(study, measured.values[kept])
     if (
         measured is None

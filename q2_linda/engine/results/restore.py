@@ -9,7 +9,7 @@ import pandas as pd
 
 from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.data.filtering import Sizes
-from q2_linda.engine.data.lineages import read_taxonomy
+from q2_linda.engine.data.lineages import lineages_by_id
 from q2_linda.engine.data.source import Source
 from q2_linda.engine.errors import LindaError, join_words, listing, quote
 from q2_linda.engine.inference.procedures import procedure
@@ -45,7 +45,9 @@ def restore_study(
 
 def _prepare_again(result: Result, table: Any, metadata: pd.DataFrame, taxonomy: Any) -> Study:
     options = result.options
-    inputs = read_inputs(table, metadata, result.design.formula, options, taxonomy)
+    inputs = read_inputs(
+        table, metadata, result.design.formula, options, taxonomy, result.features["reason"]
+    )
     try:
         return inputs.study(options.rank, _carried(result, inputs.source.table.sample_ids))
     except LindaError:
@@ -67,7 +69,7 @@ def _require_rank(result: Result, source: Source) -> None:
                 "way without its taxonomy. Give the taxonomy that they were fitted with: "
                 "--i-taxonomy on the command line, or taxonomy= in Python."
             ) from None
-        known = read_taxonomy(source.taxonomy)
+        known = lineages_by_id(source.taxonomy, source.table.feature_ids)
         fault = f"it has no names at the rank {quote(rank)}"
         if missing := [name for name in source.table.feature_ids if name not in known]:
             fault = f"it lacks the table's {listing(missing, 3)}"

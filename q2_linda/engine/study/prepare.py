@@ -15,7 +15,7 @@ from q2_linda.engine.data.amounts import Amounts
 from q2_linda.engine.data.filtering import Filtered, filter_table
 from q2_linda.engine.data.matching import matching_rows
 from q2_linda.engine.data.metadata import Columns, column_names, column_uses, read_columns
-from q2_linda.engine.data.source import Source, read_source
+from q2_linda.engine.data.source import Precedent, Source, read_source
 from q2_linda.engine.design.coding import Variable
 from q2_linda.engine.design.focus import in_focus
 from q2_linda.engine.fitting.model import Model, build_model
@@ -32,7 +32,7 @@ from q2_linda.engine.scales.sizes import CarriedSizes, Measurement
 class Study:
     options: Options
     formula: Formula
-    metadata: pd.DataFrame  # as it was given
+    metadata: pd.DataFrame  # as it was given, but indexed by the table's sample IDs
     metadata_rows: np.ndarray  # its row for every sample of the input table
     columns: Columns  # the formula's columns, for every sample of the input table
     amounts: Amounts
@@ -141,10 +141,16 @@ class Inputs(NamedTuple):
 
 
 def read_inputs(
-    table: Any, metadata: pd.DataFrame, formula: str, options: Options, taxonomy: Any = None
+    table: Any,
+    metadata: pd.DataFrame,
+    formula: str,
+    options: Options,
+    taxonomy: Any = None,
+    precedent: Precedent | None = None,
 ) -> Inputs:
+    column_names(metadata)  # refuses anything but a DataFrame
+    source, metadata = read_source(table, metadata, options, taxonomy, precedent)
     parsed = parse_formula(formula, column_names(metadata))
-    source = read_source(table, metadata, options, taxonomy)
     columns, notes = read_columns(metadata, column_uses(parsed, options), source.table, options)
     source = source.noting(notes)
     source, measurement = choose_scale(options).measure(source, metadata, columns)

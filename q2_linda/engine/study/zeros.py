@@ -20,13 +20,13 @@ from q2_linda.engine.workers import using_executor
 class Preparation:
     """How the table was read and how its zeros were replaced. The reasons are sentences."""
 
-    data_type: str  # "counts" or "proportions"
+    data_type: str  # "counts", "proportions" or "absolute"
     data_type_reason: str
     zero_handling: str  # "pseudocount", "imputation", "half-minimum", "evened" or "none"
     zero_handling_reason: str
     metadata_only_samples: int  # rows of the metadata that are not in the table
     metadata_digest: str  # tells whether other metadata would give the same design
-    scale: str = "mode"  # or "load", "reference", or "carried" from a finer rank
+    scale: str = "mode"  # or "load", "reference", "absolute", or "carried" from a finer rank
     carried_from: str = ""  # that rank, or "feature"
     estimated_reads: bool = False  # the values were judged to be fractional reads
     summed: bool = False  # the features were summed by rank
@@ -75,6 +75,8 @@ def coefficient_p_values(model: Model, logs: np.ndarray) -> np.ndarray:
 def plan_preparation(study: Study, depth_p: np.ndarray) -> Preparation:
     """`depth_p` tests the depth after filtering and winsorization against each coefficient."""
     data_type = "counts" if study.counts else "proportions"
+    if study.options.data_type == "absolute":
+        data_type = "absolute"
     rule, reason = zero_rule(study, depth_p)
     return Preparation(
         data_type,

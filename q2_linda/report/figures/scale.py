@@ -43,7 +43,7 @@ def mode_gap_plot(result: Result, findings: Sequence[Findings]) -> Drawing:
     gaps = np.array([result.mode_gaps[each.comparison.name] for each in findings])
     labels = [fitted(name, 7, 200) for name in names]
     left = style.MARGIN + 4 + max(text_width(label, 7) for label in labels)
-    measure = "load" if result.scale.kind == "load" else "references"
+    measure = {"load": "load", "reference": "references"}.get(result.scale.kind, "amounts")
     caption = (
         f"Without the {measure}, LinDA takes the typical feature to be unchanged. Every effect "
         "would then have been about this much higher. Near zero, the two scales agree."

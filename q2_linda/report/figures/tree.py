@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from q2_linda.engine.data.taxa import UNCLASSIFIED, Taxon
 from q2_linda.engine.errors import count_of
 from q2_linda.report.clades import Clades, clades_of
 from q2_linda.report.drawing.fonts import fitted, text_width, wrapped
@@ -29,7 +30,7 @@ from q2_linda.report.figures.tree_layout import (
     lay_out,
 )
 from q2_linda.report.findings import Findings
-from q2_linda.report.taxonomy import UNCLASSIFIED, Names, Taxon
+from q2_linda.report.taxonomy import Names
 
 #: As many names as stand around the circle, leaving room for the unnamed tips.
 MOST_NAMED = 115

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from q2_linda.engine.data.taxa import most_specific
 from q2_linda.report.clades import Clades, path_of
 from q2_linda.report.figures.circle import spread
 from q2_linda.report.findings import Findings
-from q2_linda.report.taxonomy import Names, most_specific
+from q2_linda.report.taxonomy import Names
 
 # Radii: the tips, the width of each band of names, the ring of effects, and the labels.
 TIPS, BAND, RING, LABELS = 98.0, 10.0, (121.0, 159.0), 162.0

@@ -218,10 +218,8 @@ def test_dates_that_are_refused(cells, formula, message):
 @pytest.mark.parametrize(
     ("in_table", "in_metadata", "message"),
     [
-        ("{}_Abundance-RPKs", "{}", 'table\'s IDs end in "_Abundance-RPKs"'),
-        ("{}_R1", "{}", 'end in "_R1"'),
         ("X{}", "{}", 'start with "X"'),
-        ("out/{}.txt", "{}", 'start with "out/" and end in ".txt"'),
+        ("out_{}.txt", "{}", 'start with "out_" and end in ".txt"'),
         ("{0}_{0}_L001", "{}", "endings such as"),
         ("{}", "10317.{}", 'metadata\'s IDs start with "10317."'),
         ("a{}a", "b{}b", "No ID matches"),

@@ -41,7 +41,7 @@ def fit(table, **options):
 
 
 def source(table, taxonomy=None, **options):
-    return read_source(table, METADATA, Options(**options), taxonomy)
+    return read_source(table, METADATA, Options(**options), taxonomy)[0]
 
 
 def frame(selection):
@@ -207,7 +207,7 @@ def test_a_stray_column_that_the_metadata_lacks_is_named_if_it_has_the_only_frac
 
 
 def test_real_features_stay():
-    names = {"f0": "age", "f1": "Unassigned;__", "f2": "unclassified", "f3": "Totalia"}
+    names = {"f0": "age", "f1": "Bacteria;unclassified", "f2": "g__unknown", "f3": "Totalia"}
     assert fit(TABLE.rename(columns=names)).features["tested"].all()
     assert linda(TABLE, METADATA.join(TABLE), "group").features["tested"].all()
 
@@ -285,10 +285,10 @@ def test_summing_gives_the_ids_of_taxa_collapse_and_never_joins_parents(rank):
         f"{above}f__R;g__uncultured": SMALL["f"],
         "k__B;p__F;__;__;__;__": SMALL["g"],
         "k__B;p__P;__;__;__;__": SMALL["h"],
-        "Unassigned;__;__;__;__;__": SMALL["i"],
     }
     selection = source(SMALL, TAXONOMY).at(rank)
     assert selection.rank == "genus"
+    assert list(selection.table.aside[-1].ids) == ["Unassigned;__;__;__;__;__"]
     pd.testing.assert_frame_equal(frame(selection), pd.DataFrame(wanted, dtype=float))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,8 @@ def implied_sizes(study: Study) -> tuple[np.ndarray, np.ndarray] | None:
     Random terms hardly move a mode, so least squares stands in for a second mixed fit.
     """
     table, model = study.filtered, study.model
-    plain = replace(study.options, inference="published", total_load=None, reference_features=())
+    relative: dict[str, Any] = {"total_load": None, "reference_features": (), "data_type": "auto"}
+    plain = replace(study.options, inference="published", **relative)
     unscaled = replace(study, log_sizes=None, options=plain)
     rule = zero_rule(unscaled, depth_p_values(model, table.depths[None])[0])[0]
     logs = log_transform(table.values, table.depths, rule, study.options.pseudocount)

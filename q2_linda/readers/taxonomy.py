@@ -1,0 +1,81 @@
+"""Lineages by feature ID, from a taxonomy or from a table that carries one."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from q2_linda.engine.data.given import GivenTable
+from q2_linda.engine.data.lineages import PREFIX_OF_RANK, is_lineage, lineages_by_id
+from q2_linda.engine.data.ranks import parse_lineage
+from q2_linda.engine.errors import LindaError
+from q2_linda.readers import biom_file
+from q2_linda.readers.files import File, list_files
+from q2_linda.readers.formats import FORMATS, plain
+from q2_linda.readers.labels import UNASSIGNED, as_series, find_labels, is_rank
+from q2_linda.readers.sheet import Row, Sheet
+from q2_linda.readers.tables import load_table
+
+
+def load_taxonomy(source: Any) -> pd.Series:
+    """Several files are joined, as GTDB-Tk's summaries of bacteria and archaea must be."""
+    files = list_files(source)
+    first = _from_taxonomy(files[0])
+    if first is None:
+        return _from_table(load_table(source), files[0])
+    others = (each for file in files[1:] if (each := _from_taxonomy(file)) is not None)
+    known = lineages_by_id(pd.concat([first, *others]))
+    known.pop("", None)
+    return as_series(list(known.values()), list(known))
+
+
+def _from_taxonomy(file: File) -> pd.Series | None:
+    """None if the file is not one with columns of lineages or ranks."""
+    if biom_file.sniff(file.start()):
+        return None
+    sheet = Sheet(file, "taxonomy")
+    if next(each for each in FORMATS if each.sniff(sheet)) is not plain:
+        return None
+    header, numeric = sheet.header, plain.numeric_columns(sheet)
+    places = [place for place, is_numeric in enumerate(numeric) if not is_numeric]
+    seconds = [row.cells[1] for row in [header, *sheet.first_rows] if row.width > 1]
+    if (
+        len(numeric) > 1
+        and not numeric[1]
+        and 2 * sum(";" in cell for cell in seconds) > len(seconds)
+    ):
+        # QIIME's layout, whose header may say anything, or be missing.
+        above = header.number - _looks_like_lineage(header.cells[1])
+        header, places = Row(above, ["id", "taxon", *header.cells[2:]]), [0, 1]
+    if len(places) < 2:
+        return None
+    labels = sheet.text_columns(places, header)
+    if labels.empty:
+        return None
+    found = find_labels(labels)
+    if found.place is not None or any(numeric):
+        return found.lineages
+    # Emu's split tables: the abundances have only the names of the finest rank.
+    ranks = {name.casefold(): name for name in labels if is_rank(name)}
+    finest = next(ranks[rank] for rank in reversed(PREFIX_OF_RANK) if rank in ranks)
+    return as_series(found.ids, [name or UNASSIGNED for name in labels[finest]])
+
+
+def _from_table(given: GivenTable, file: File) -> pd.Series:
+    if given.lineages is not None:
+        return given.lineages
+    table = given.table
+    ids = list(
+        map(str, table.columns if isinstance(table, pd.DataFrame) else table.ids("observation"))
+    )
+    if 2 * sum(map(_looks_like_lineage, ids)) <= len(ids):
+        raise LindaError(
+            f"{file.name} holds no lineages. Give a file with the feature IDs and a column named "
+            '"Taxon", or a column for each rank, such as "Phylum" and "Genus".'
+        )
+    return as_series([";".join(parse_lineage(name).parts) for name in ids], ids)
+
+
+def _looks_like_lineage(text: str) -> bool:
+    return is_lineage(f"{text};") or text.count(";") > 1
