@@ -45,16 +45,20 @@ def answer(part: Part, number: int, findings: Findings) -> Answer:
     """`number` is the place of `part` among the report's."""
     comparison, sides = findings.comparison, []
     for direction, words in ((1, comparison.positive), (-1, comparison.negative)):
-        if len(these := findings.reportable(direction)):
-            named = [
-                (Span(part.names.labels[i], number, i), _size(findings, i))
-                for i in these[:_MOST_NAMED]
-            ]
-            # An interaction's side reads "a vs b effect higher in c".
-            side = words.replace("more", "more abundant", 1) if words.startswith("more ") else ""
-            lead = f"{len(these):,} {side or f'with the {words}'}"
-            sides.append(Side(direction, lead, named, len(these) - len(named)))
-    return Answer(compared(part, findings), _outcome(findings), sides, _remarks(part, findings))
+        these = findings.reportable(direction)
+        named = [
+            (Span(part.names.labels[i], number, i), _size(findings, i)) for i in these[:_MOST_NAMED]
+        ]
+        # An interaction's side reads "a vs b effect higher in c".
+        side = words.replace("more", "more abundant", 1) if words.startswith("more ") else ""
+        lead = f"{len(these):,} {side or f'with the {words}'}"
+        sides.append(Side(direction, lead, named, len(these) - len(named)))
+    return Answer(
+        compared(part, findings),
+        _outcome(findings),
+        sides if findings.solid else [],
+        _remarks(part, findings),
+    )
 
 
 def tested(findings: Findings) -> str:
@@ -139,14 +143,18 @@ def _outcome(findings: Findings) -> str:
     among = f"Of {tested(findings)} tested,"
     number = findings.solid
     kind = "solid " if findings.checked and findings.count else ""
-    if number == 1:
-        return f"{among} 1 is a {kind}discovery at {findings.thresholds.rule}."
-    said = f"{number:,} are {kind}discoveries" if number else f"none is a {kind}discovery"
+    said = (
+        f"{number:,} are {kind}discoveries"
+        if number > 1
+        else f"{number or 'none'} is a {kind}discovery"
+    )
     return f"{among} {said} at {findings.thresholds.rule}."
 
 
 def _remarks(part: Part, findings: Findings) -> list[str]:
     remarks = [meaning(part, findings)] if findings.solid else []
+    if findings.checked and findings.count:
+        remarks.append("A solid discovery holds when the analysis is varied.")
     if fragile := findings.count - findings.solid:
         doubts = findings.rows["doubts"][findings.doubted]
         code = Counter(code for cell in doubts for code in split_doubts(cell)).most_common(1)[0][0]

@@ -15,7 +15,8 @@ from q2_linda.report.figures import chart, effects, style
 from q2_linda.report.findings import Findings
 from q2_linda.report.parts import Part
 
-_MOST_ROWS = 50
+#: As many as fit on a journal's page, above a caption.
+_MOST_ROWS = 60
 _NUMBERS = ("log2fc", "ci_lower", "ci_upper", "p_value", "q_value", "q_value_overall")
 
 

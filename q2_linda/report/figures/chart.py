@@ -193,20 +193,25 @@ def _series(
             Dots(x[hollow], y[hollow], color, radius, "ring", opacity, bulk, f"{name}-open"),
             Dots(x[~hollow], y[~hollow], color, radius, "dot", opacity, bulk, name),
         ]
-    # Unnamed rows lie close together, so their intervals are paler and thinner.
-    tint = _INTERVAL_TINT[direction] if bulk else color
     width = float(np.clip(180 / len(chart.features), 0.2, 1))
     lines = segments(ends[:, 0], y, ends[:, 1], y)
     return [
-        Lines(lines, tint, width, bulk=bulk, name=f"{name}-interval"),
+        Lines(lines, _line_color(chart, name), width, bulk=bulk, name=f"{name}-interval"),
         *style.dots(x, y, color, radius, hollow, bulk, name),
     ]
 
 
 def _arrows(chart: Chart, name: str, x: np.ndarray, y: np.ndarray, effects: np.ndarray) -> Lines:
+    """Beside a dot, or at the end of its interval."""
     gap = np.where(effects < 0, -1, 1) * (chart.radius + 0.4 if chart.intervals is None else -2)
-    color, size = style.BY_DIRECTION[SERIES[name]], chart.radius * (0.8 if chart.y_label else 1.2)
-    return style.arrows(x + gap, y, effects, color, size, f"{name}-arrow")
+    size = chart.radius * (0.8 if chart.y_label else 1.2)
+    return style.arrows(x + gap, y, effects, _line_color(chart, name), size, f"{name}-arrow")
+
+
+def _line_color(chart: Chart, name: str) -> str:
+    """Unnamed rows lie close together, so their intervals are paler."""
+    crowded = chart.y_label and chart.intervals is not None
+    return (_INTERVAL_TINT if crowded else style.BY_DIRECTION)[SERIES[name]]
 
 
 def _row_name(panel: Panel, y: float, label: str, italic: int) -> Text:
