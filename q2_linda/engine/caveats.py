@@ -76,7 +76,7 @@ REGISTRY: dict[str, Trait] = {
     "direction-from-zeros": Trait.OF_TESTS | Trait.AT_ALPHA | Trait.IN_VERDICTS,
     "modes-disagree": Trait.OF_TESTS | Trait.OF_MODE | Trait.AT_ALPHA,
     "unstable-joint-test": Trait.OF_TESTS | Trait.OF_MODE,
-    "shallow-samples": Trait.NONE,
+    "shallow-samples": Trait.IN_VERDICTS,
     "partly-calibrated": Trait.NONE,
     "not-thinned": Trait.NONE,
     # The results stand, but take care in reading them, or something was left out.
