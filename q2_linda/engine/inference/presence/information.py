@@ -83,6 +83,7 @@ class Information:
 
     def __init__(self, design: LogisticDesign, weights: np.ndarray) -> None:
         self._design = design
+        weights = weights.astype(float, copy=False)
         sums = design.level_sums(weights)
         self._totals = sums[:, 0]
         self._means = sums[:, 1:] / sums[:, :1]

@@ -22,11 +22,15 @@ class LogisticFit(NamedTuple):
 
 
 def probabilities(predictors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """p and p(1 - p)."""
-    odds = np.clip(predictors, -_LARGEST_LOGIT, _LARGEST_LOGIT)
+    """p and p(1 - p), in single precision, whose exponential is four times as fast.
+
+    Seven digits are ample for one sample. Every sum over the samples is in double precision.
+    """
+    odds = predictors.astype(np.float32)
+    np.clip(odds, -_LARGEST_LOGIT, _LARGEST_LOGIT, out=odds)
     np.exp(odds, out=odds)
     variance = odds + 1
-    np.reciprocal(variance, out=variance)
+    np.divide(1, variance, out=variance)
     odds *= variance
     variance *= odds
     return odds, variance
@@ -56,8 +60,7 @@ def fit_logistic(design: LogisticDesign, responses: np.ndarray) -> LogisticFit:
         fitted, weights = probabilities(design.predictors(parameters[active]))
         information = Information(design, weights)
         residuals = information.variances()
-        residuals *= weights
-        residuals *= 0.5 - fitted
+        residuals *= weights * (0.5 - fitted)
         residuals += responses
         residuals -= fitted
         score = residuals @ design.matrix

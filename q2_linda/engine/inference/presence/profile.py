@@ -17,6 +17,8 @@ _MAX_STEPS = 100
 # The last fall in deviance is taken on Newton's word, which errs by a small share of it.
 _DEVIANCE_TOLERANCE = 5e-3
 _LIMIT_TOLERANCE = 1e-2  # relative; the step that follows leaves about its square
+# The third-order term may change the first guess at a limit by this share.
+_TRUSTED = 0.3
 
 
 class _Optimum(NamedTuple):
@@ -44,20 +46,21 @@ class Profile:
         self._rows = np.arange(len(responses))
         self._estimates = (parameters * contrasts).sum(axis=1)
         self._best = self._evaluate(self._rows, parameters)[0]
+        self._skew, self._bend = self._third_order()
 
     def deviance_at_zero(self) -> np.ndarray:
-        best = self._best
-        start = best.parameters - self._estimates[:, None] * best.path
-        return np.maximum(self._maximise(self._rows, start).deviance - best.deviance, 0)
+        at_zero = self._maximise(self._rows, self._start(-self._estimates))
+        return np.maximum(at_zero.deviance - self._best.deviance, 0)
 
     def distances(
         self, side: int, deviance: np.ndarray, guess: np.ndarray, longest: np.ndarray
     ) -> np.ndarray:
         """How far from the estimate, to one `side`, the deviance has risen by so much."""
-        rows, distance, moved = self._rows, guess.copy(), guess
-        parameters, path = self._best.parameters, self._best.path
+        rows = self._rows
+        distance = guess * (1 - np.clip(side * self._skew * guess / 6, -_TRUSTED, _TRUSTED))
+        start = self._start(side * distance)
         for _ in range(_MAX_STEPS):
-            optimum = self._maximise(rows, parameters + side * moved[:, None] * path)
+            optimum = self._maximise(rows, start)
             rise = np.maximum(optimum.deviance - self._best.deviance[rows], 1e-12)
             # Newton's method in logarithms. The rise is convex, so its power is at least 1.
             now = distance[rows]
@@ -67,9 +70,29 @@ class Profile:
             going = np.abs(moved) > _LIMIT_TOLERANCE * now
             if not going.any():
                 break
-            rows, moved = rows[going], moved[going]
-            parameters, path = optimum.parameters[going], optimum.path[going]
+            rows = rows[going]
+            start = (optimum.parameters + side * moved[:, None] * optimum.path)[going]
         return distance
+
+    def _third_order(self) -> tuple[np.ndarray, np.ndarray]:
+        """How the profile departs from a parabola, which brings most first guesses close enough.
+
+        At a distance d from the estimate, the deviance has risen in proportion to
+        d²(1 + skew d / 3), and the best parameters have moved by d path + d² bend / 2.
+        """
+        design, best = self._design, self._best
+        fitted, weights = probabilities(design.predictors(best.parameters))
+        weights = self._trials * weights
+        information = Information(design, weights)
+        weights *= np.square(design.predictors(best.path))
+        third = (weights * (1 - 2 * fitted)) @ design.matrix
+        along = (third * best.path).sum(axis=1)
+        bend = _holding(self._contrasts, best.path, information.solve(-third))
+        return along / weights.sum(axis=1), bend
+
+    def _start(self, distance: np.ndarray) -> np.ndarray:
+        bent = limited(self._design, np.square(distance)[:, None] / 2 * self._bend)
+        return self._best.parameters + distance[:, None] * self._best.path + bent
 
     def _maximise(self, rows: np.ndarray, start: np.ndarray) -> _Optimum:
         """Newton's method with halved steps, keeping the contrast at its value in `start`."""
@@ -97,7 +120,8 @@ class Profile:
         predictors = design.predictors(parameters)
         fitted, weights = probabilities(predictors)
         # log(1 + exp(x)), from the probability of the likelier outcome.
-        logs = np.maximum(predictors, 0) - np.log(np.maximum(fitted, 1 - fitted))
+        logs = np.maximum(predictors, 0, out=predictors)
+        logs -= np.log(np.maximum(fitted, 1 - fitted))
         deviance = 2 * (np.einsum("fs,fs->f", trials, logs) - (totals * parameters).sum(axis=1))
         score = totals - (trials * fitted) @ design.matrix
         information = Information(design, trials * weights)
@@ -105,7 +129,11 @@ class Profile:
         path /= (path * contrasts).sum(axis=1, keepdims=True)
         along = (score * path).sum(axis=1)
         free = score - along[:, None] * contrasts
-        step = information.solve(free)
-        step -= (step * contrasts).sum(axis=1, keepdims=True) * path  # rounding error
+        step = _holding(contrasts, path, information.solve(free))
         optimum = _Optimum(parameters, deviance, -2 * along, path)
         return optimum, limited(design, step), (step * free).sum(axis=1)
+
+
+def _holding(contrasts: np.ndarray, path: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The `steps` without their part along the path, so that they leave the contrast as it is."""
+    return steps - (steps * contrasts).sum(axis=1, keepdims=True) * path
