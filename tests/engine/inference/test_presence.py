@@ -168,7 +168,9 @@ def test_random_terms_keep_null_tests_at_their_level(formula, coefficient, sourc
         logits += effects * (2 * metadata[["time"]].to_numpy() if source == "slope" else 1)
     table = planted(logits, rng)
     assert 0.02 < (presence(table, metadata, formula, coefficient)["p_value"] < 0.05).mean() < 0.075
-    ignored = presence(table, metadata, formula.split(" + (")[0], coefficient)
+    # Given their columns, the check would find the clusters by itself.
+    unclustered = metadata.drop(columns=["subject", "cage", "batch"])
+    ignored = presence(table, unclustered, formula.split(" + (")[0], coefficient)
     assert (ignored["p_value"] < 0.05).mean() > 0.15
 
 
