@@ -7,7 +7,7 @@ a column that nobody asked for must never stop an analysis.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Hashable
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ import pandas as pd
 
 from q2_linda.engine.data.metadata import column_names
 from q2_linda.engine.data.spellings import may_be_missing
-from q2_linda.engine.labels import canonical
+from q2_linda.engine.labels import as_label, as_labels, as_number, canonical
 
 #: The code of a sample whose cell is empty, or says that the value is not known.
 MISSING = -1
@@ -28,31 +28,55 @@ class Unused(NamedTuple):
     #: (columns, samples). Equal values have equal codes, from 0 up to the column's `n_groups`.
     codes: np.ndarray
     n_groups: np.ndarray
-    cells: np.ndarray  # (columns, samples), as they were given
+    values: np.ndarray  # the distinct cells of all columns, as they were given
+    places: np.ndarray  # (columns, samples): each cell's place among `values`
 
-    def numbers(self, place: int) -> np.ndarray | None:
+    def numbers(self, column: int) -> np.ndarray | None:
         """A column as floats, with NaN for a gap, or None if it holds anything but numbers."""
-        known = self.codes[place] != MISSING
-        numbers = np.full(len(known), np.nan)
-        try:
-            numbers[known] = self.cells[place][known].astype(float)
-        except (TypeError, ValueError, OverflowError):
+        codes = self.codes[column]
+        first = np.unique(codes, return_index=True)[1][-self.n_groups[column] :]
+        numbers = []
+        for label in map(as_label, self.values[self.places[column, first]]):
+            if (number := as_number(label)) is None and not _is_gap(canonical(label)):
+                return None
+            numbers.append(number)
+        if len(set(numbers) - {None}) < 2:
             return None
-        return numbers if np.isfinite(numbers[known]).all() else None
+        return np.array([*numbers, None], dtype=float)[codes]
 
 
 def unused_columns(metadata: pd.DataFrame, rows: np.ndarray, used: Collection[str]) -> Unused:
     """`rows` are the metadata's rows for the samples. A name that stands twice names no column."""
     names = column_names(metadata)
     times = Counter(names)
-    places = [j for j, name in enumerate(names) if name and name not in used and times[name] == 1]
-    cells = metadata.to_numpy(dtype=object).T[np.ix_(np.array(places, dtype=int), rows)]
-    codes, values = _factorized(cells)
-    # Only where some value repeats can a value's spelling decide which samples go together.
-    repeats = codes[_numbered_in_rows(codes)[1] < (codes != MISSING).sum(axis=1)]
-    codes, n_groups = _numbered_in_rows(_tidied(values, pd.unique(repeats.ravel()))[codes])
-    kept = np.flatnonzero((n_groups > 1) & (2 * (codes != MISSING).sum(axis=1) >= len(rows)))
-    return Unused([names[places[j]] for j in kept], codes[kept], n_groups[kept], cells[kept])
+    wanted = np.array([bool(name) and name not in used and times[name] == 1 for name in names])
+    # Floats are coded many times faster than objects are.
+    are_floats = np.array([dtype == np.float64 for dtype in metadata.dtypes], dtype=bool)
+    columns, places, values = [], [], np.zeros(0, dtype=object)
+    for kind, chosen in ((float, wanted & are_floats), (object, wanted & ~are_floats)):
+        if chosen.any():
+            cells = metadata.iloc[:, chosen].to_numpy(dtype=kind).T.take(rows, axis=1)
+            varies = _may_vary(cells)
+            codes, distinct = _factorized(cells[varies])
+            columns += np.flatnonzero(chosen)[varies].tolist()
+            places += list(np.where(codes == MISSING, MISSING, codes + len(values)))
+            values = np.concatenate([values, distinct])
+    order = np.argsort(columns).astype(np.intp)
+    ordered = np.array(places, dtype=np.intp).reshape(-1, len(rows))[order]
+    codes, n_groups = _numbered_in_rows(_tidied(ordered, values))
+    kept = (n_groups > 1) & (2 * (codes != MISSING).sum(axis=1) >= len(rows))
+    kept_names = [names[columns[k]] for k in order[kept]]
+    return Unused(kept_names, codes[kept], n_groups[kept], values, ordered[kept])
+
+
+def _may_vary(cells: np.ndarray) -> np.ndarray:
+    """Many columns are empty or constant, which is quicker to see than to code."""
+    if cells.dtype != object:
+        return ~np.isnan(cells).all(axis=1)
+    try:
+        return np.array([row.count(row[0]) < len(row) for row in cells.tolist()], dtype=bool)
+    except (TypeError, ValueError):  # pandas' NA, or an array, cannot be compared
+        return np.ones(len(cells), dtype=bool)
 
 
 def _factorized(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,21 +84,31 @@ def _factorized(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     try:
         codes, values = pd.factorize(flat)
     except TypeError:  # a cell holds a list
-        hashable = [cell if isinstance(cell, Hashable) else str(cell) for cell in flat]
-        codes, values = pd.factorize(pd.Series(hashable, dtype=object).to_numpy())
+        codes, values = pd.factorize(as_labels(flat))
     return codes.reshape(cells.shape), values
 
 
-def _tidied(values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """For each code, and for `MISSING`, its code once text that looks the same is the same."""
+def _tidied(codes: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The codes once text that looks the same is the same, and words for a gap are gaps.
+
+    Only a value that repeats within a column can join samples, so only those are looked at.
+    """
+    ordered = np.sort(codes, axis=1)
+    repeats = (ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] != MISSING)
     tidied = np.append(np.arange(len(values)), MISSING)
+    # A stray space is only worth finding in a column that groups most of its samples.
+    grouping = codes[4 * repeats.sum(axis=1) >= codes.shape[1]]
+    wanted = pd.unique(np.concatenate([ordered[:, 1:][repeats], grouping[grouping != MISSING]]))
     first: dict[str, int] = {}
-    for code in wanted[wanted != MISSING].tolist():
-        if isinstance(values[code], str):
-            label = canonical(values[code])
-            is_gap = not label or may_be_missing(label)
-            tidied[code] = MISSING if is_gap else first.setdefault(label, code)
-    return tidied
+    for code, value in zip(wanted.tolist(), values[wanted]):
+        if isinstance(value, str):
+            label = canonical(value)
+            tidied[code] = MISSING if _is_gap(label) else first.setdefault(label, code)
+    return tidied[codes]
+
+
+def _is_gap(label: str) -> bool:
+    return not label or may_be_missing(label)
 
 
 def _numbered_in_rows(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

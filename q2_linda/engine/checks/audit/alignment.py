@@ -21,16 +21,26 @@ def chance_of_more(weights: np.ndarray, codes: np.ndarray) -> np.ndarray:
     (groupings, comparisons). Near 1, the groups are more balanced than chance would make them.
     """
     n, n_groups = len(weights), codes.max(axis=1) + 1
-    starts = np.cumsum(n_groups) - n_groups
-    flat = (codes + starts[:, None]).ravel()
-    sizes = np.maximum(np.bincount(flat), 1)
-    between = np.empty((len(codes), weights.shape[1]))
-    for k, column in enumerate(weights.T):
-        sums = np.bincount(flat, np.tile(column, len(codes)))
-        between[:, k] = np.add.reduceat(np.square(sums) / sizes, starts)
+    starts, sizes, sums = _group_sums(weights, codes)
+    between = np.add.reduceat(np.square(sums) / sizes[:, None], starts)
     within = np.clip(1 - between / np.square(weights).sum(axis=0), 0, 1)
     df_within, df_between = np.maximum(n - n_groups, 1), np.maximum(n_groups - 1, 1)
     return special.betainc(df_within[:, None] / 2, df_between[:, None] / 2, within)
+
+
+def effect_of_copies(weights: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """The design effects if the samples of each group were copies: the most that it can matter."""
+    starts, _, sums = _group_sums(weights, codes)
+    return np.add.reduceat(np.square(sums), starts) / np.square(weights).sum(axis=0)
+
+
+def _group_sums(weights: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Where each grouping starts among all the groups, their sizes, and their sums of weights."""
+    n_groups = codes.max(axis=1) + 1
+    starts = np.cumsum(n_groups) - n_groups
+    flat = (codes + starts[:, None]).ravel()
+    sums = [np.bincount(flat, np.tile(column, len(codes))) for column in weights.T]
+    return starts, np.maximum(np.bincount(flat), 1), np.column_stack(sums)
 
 
 def largest_units_within(values: np.ndarray, units: Sequence[np.ndarray]) -> np.ndarray:

@@ -10,7 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from q2_linda.engine.checks.audit.alignment import by_unit, chance_of_more, largest_units_within
+from q2_linda.engine.checks.audit.alignment import (
+    by_unit,
+    chance_of_more,
+    effect_of_copies,
+    largest_units_within,
+)
 from q2_linda.engine.checks.audit.likeness import Component
 from q2_linda.engine.data.spellings import FEW_VALUES
 from q2_linda.engine.data.unused import MISSING, Unused, with_loners
@@ -30,6 +35,10 @@ from q2_linda.engine.limits import MANY_COEFFICIENTS
 FEWEST_GROUPS = 4
 #: Groups that cross a comparison need more. Fewer are a covariate, for the scientist to weigh.
 FEWEST_CROSSED = 5
+#: A design effect is the variance of an estimate over the one that the formula would report. Above
+#: the first, the features that are most alike already give false discoveries; below the second, a
+#: pairing is worth a quarter more samples.
+HARMFUL, WASTEFUL = 1.1, 0.8
 #: The level of each of the audit's tests, shared between all that it is tried on.
 LEVEL = 0.01
 # A mean square this many times that of chance earns a column the audit's full test.
@@ -62,6 +71,8 @@ class Candidate(NamedTuple):
     follows_number: bool = False
     #: Its groups may be subjects, who count even if harmless: they may have their own slopes.
     may_have_slopes: bool = False
+    #: A tested variable never varies within its groups, as a diet does not within cages.
+    is_nested: bool = False
 
     @property
     def is_course(self) -> bool:
@@ -116,18 +127,25 @@ class Candidates:
         """Those whose groups lie on one side of a comparison, or hold both sides evenly."""
         n_groups = self._unused.n_groups[self._groupings]
         chance = chance_of_more(self._weights, self._codes)
-        notable = (np.minimum(chance, 1 - chance) <= LEVEL).any(axis=1) & (
-            n_groups >= FEWEST_GROUPS
+        at_most = effect_of_copies(self._weights, self._codes)
+        matters = (chance <= LEVEL) & (at_most >= HARMFUL) | (1 - chance <= LEVEL) & (
+            at_most <= WASTEFUL
         )
-        subjects = np.zeros_like(notable)
-        many = np.flatnonzero(n_groups > MANY_COEFFICIENTS)
-        if self._numeric and len(many) and not units:
-            one_level = np.zeros(len(self._weights), dtype=np.intp)
-            subjects[many] = (
-                _mean_squares(self._codes[many], one_level, self._residuals)[0] >= _STANDS_OUT
-            )
-        for place in np.flatnonzero(notable | subjects):
-            yield from self._unused_column(place, units, bool(subjects[place]))
+        notable = matters.any(axis=1) & (n_groups >= FEWEST_GROUPS)
+        subjects = (n_groups > MANY_COEFFICIENTS) & (bool(self._numeric) and not units)
+        subjects &= 3 * (self._codes.max(axis=1) + 1) <= len(self._weights)
+        if not (places := np.flatnonzero(notable | subjects)).size:
+            return
+        # Without random terms, a plain analysis of variance spares most columns the full test.
+        one_level = np.zeros(len(self._weights), dtype=np.intp)
+        squares = _mean_squares(self._codes[places], one_level, self._residuals)[0]
+        sizes = len(self._weights) / (self._codes[places].max(axis=1) + 1)
+        likeness = np.clip((squares - 1) / (sizes - 1), 0, 1)
+        roughly = likeness * np.abs(at_most[places] - 1).max(axis=1) >= (HARMFUL - 1) / 2
+        for place, square, may_matter in zip(places, squares, roughly):
+            many = bool(subjects[place] and square >= _STANDS_OUT)
+            if many or (notable[place] and (units or may_matter)):
+                yield from self._unused_column(place, units, many)
 
     def _unused_column(
         self, place: int, units: list[np.ndarray], many: bool
@@ -149,15 +167,22 @@ class Candidates:
             may_pair = 1 - chance <= LEVEL / len(chance)
         may_harm &= self._has_replicates(self._unused.codes[column] + 1)
         may_have_slopes = many and not follows_number and not set(self._numeric) <= set(nested)
+        other = self._joined_to_factor(codes, nested)
+        if other is not None and not self._may_count_units(other):
+            return
+        rival = None if nested else self._trend(column)
         if may_harm.any() or may_pair.any() or may_have_slopes:
             yield Candidate(
                 Kind.UNUSED,
                 Grouping((self._unused.names[column],), codes),
                 may_harm,
                 may_pair,
-                rival=self._crossed_with(codes, nested) if nested else self._trend(column),
+                rival=rival if other is None else Component(self._codes[other]),
                 follows_number=follows_number,
                 may_have_slopes=may_have_slopes,
+                is_nested=bool(nested)
+                and other is None
+                and 2 * count_groups(codes) <= count_groups(inner),
             )
 
     def _chance_between(self, inner: np.ndarray, codes: np.ndarray) -> np.ndarray:
@@ -179,16 +204,25 @@ class Candidates:
             return None
         return Component(np.zeros(len(numbers), dtype=np.intp), _standardized(numbers))
 
-    def _crossed_with(self, codes: np.ndarray, nested: list[Variable]) -> Component | None:
-        """The other column, if `codes` only join it to a factor, as "treatment and day" does."""
-        holding = (self._codes[:, by_unit(np.arange(len(codes)), codes)[codes]] == self._codes).all(
-            1
-        )
-        for other in self._codes[holding & (self._codes.max(axis=1) < codes.max())]:
-            cells = (combinations(other, self._values(v)) for v in nested if v.levels)
+    def _joined_to_factor(self, codes: np.ndarray, nested: list[Variable]) -> int | None:
+        """Another column's place, if `codes` only join it to a factor, as "diet and day" does."""
+        factors = [self._values(variable) for variable in nested if variable.levels]
+        firsts = by_unit(np.arange(len(codes)), codes)[codes]
+        holding = (self._codes[:, firsts] == self._codes).all(axis=1)
+        for place in np.flatnonzero(holding & (self._codes.max(axis=1) < codes.max())):
+            cells = (combinations(self._codes[place], levels) for levels in factors)
             if any(count_groups(each) == count_groups(codes) for each in cells):
-                return Component(other)
+                return int(place)
         return None
+
+    def _may_count_units(self, place: int) -> bool:
+        """Cages are labelled, or numbered 1, 2, 3. Two values, or 7, 14, 21, are something else."""
+        column = self._groupings[place]
+        n_groups, numbers = self._unused.n_groups[column], self._unused.numbers(column)
+        counts_up = numbers is None or (
+            np.nanmin(numbers) == 1 and np.nanmax(numbers) <= 1.5 * n_groups
+        )
+        return bool(n_groups >= FEWEST_GROUPS - 1 and counts_up)
 
     def _renumbered_columns(self, units: list[np.ndarray]) -> Iterator[Candidate]:
         """Unused columns that may count subjects or cages from 1 again at each level of a factor.
@@ -205,7 +239,9 @@ class Candidates:
                 codes = self._codes[place]
                 cells = combinations(codes, levels)
                 # A cage holds whole mice; a visit does not.
-                if all(is_constant_within(cells, unit) for unit in units):
+                if self._may_count_units(place) and all(
+                    is_constant_within(cells, unit) for unit in units
+                ):
                     grouping = Grouping(
                         (factor.column, self._unused.names[self._groupings[place]]), cells
                     )

@@ -12,28 +12,36 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from q2_linda.engine.checks.audit.candidates import LEVEL, Candidate, Candidates, Grouping, Kind
+from q2_linda.engine.checks.audit.candidates import (
+    HARMFUL,
+    LEVEL,
+    WASTEFUL,
+    Candidate,
+    Candidates,
+    Grouping,
+    Kind,
+)
 from q2_linda.engine.checks.audit.likeness import Evidence, Likeness
 from q2_linda.engine.checks.audit.mending import RandomPart
 from q2_linda.engine.data.filtering import loggable
 from q2_linda.engine.data.table import sample_totals
 from q2_linda.engine.data.unused import Unused, unused_columns
-from q2_linda.engine.design.partitions import count_groups
+from q2_linda.engine.design.partitions import count_groups, is_constant_within
 from q2_linda.engine.inference.calibrated.spread import prevalent_rows
 from q2_linda.engine.limits import MANY_COEFFICIENTS
 from q2_linda.engine.study.prepare import Study
 
-#: A design effect is the variance of an estimate over the one that the formula would report. Above
-#: the first, the features that are most alike already give false discoveries; below the second, a
-#: pairing is worth a quarter more samples.
-HARMFUL, WASTEFUL = 1.1, 0.8
 #: The share of the variance that makes groups alike. Subtypes of a disease have less.
 _LEAST_LIKENESS = 0.02
 #: The same where a plainer account is at hand. Subjects and cages have more.
 _CLEAR_LIKENESS = 0.1
-_OWN_LEVEL = 0.05
+#: Some relations are likely before any data are seen, and need less evidence: a course of the
+#: formula's own subjects, and groups to which a tested variable was given whole.
+_COURSE_LEVEL, _NESTED_LEVEL = 0.05, 0.1
 # Likeness is measured in no more samples than this, so that its cost does not grow with a study.
 _MOST_SAMPLES = 400
+# Rarer features than these show little of it.
+_MOST_FEATURES = 100
 _MOST_FINDINGS = 5
 
 
@@ -102,7 +110,7 @@ def _blocks(study: Study) -> tuple[list[Grouping], np.ndarray]:
 def _typical_logs(study: Study) -> np.ndarray:
     """The prevalent features as given, so that every rank and inference gets the same audit."""
     given, kept = study.reads.finest, study.filtered.samples.kept
-    values = given[prevalent_rows(given)].toarray()[:, kept]
+    values = given[prevalent_rows(given, _MOST_FEATURES)].toarray()[:, kept]
     values = values[values.any(axis=1)]
     logs = np.log2(np.where(values > 0, values, np.nan))
     log_totals = np.log2(loggable(sample_totals(given)[kept]))
@@ -119,13 +127,17 @@ def _best_first(findings: list[Finding]) -> list[Finding]:
     """A subject's age groups samples nearly as the subject does, so of the like take the finest.
 
     Groups that follow a number wait until any subjects are known, which would show them as visits.
+    An unused column is also tried as it stands before it is taken to start its numbers again.
     """
     clearest = max((f.evidence.z for f in findings if not f.candidate.follows_number), default=0)
 
     def order(finding: Finding) -> tuple[bool, int, float]:
         candidate, z = finding.candidate, finding.evidence.z
         groups = count_groups(candidate.grouping.codes) if z >= 0.9 * clearest else 0
-        return not candidate.follows_number, groups, z
+        waits = candidate.follows_number or (
+            candidate.kind is Kind.CELLS and not candidate.is_course
+        )
+        return not waits, groups, z
 
     return sorted(findings, key=order, reverse=True)
 
@@ -140,18 +152,18 @@ class _Round:
         self._components = random.components
 
     def findings(self, candidates: Sequence[Candidate]) -> list[Finding]:
-        # A course of the formula's own subjects is likely to begin with, and few are tried.
-        own = set(self._study.columns).issuperset
-        levels = [
-            _OWN_LEVEL if each.is_course and own(each.grouping.columns) else LEVEL
-            for each in candidates
-        ]
-        tried = Counter((each.kind, level) for each, level in zip(candidates, levels))
-        return [
-            finding
-            for each, level in zip(candidates, levels)
-            for finding in self._test(each, level / tried[each.kind, level])
-        ]
+        tried = Counter(map(self._family, candidates))
+        found: list[Finding] = []
+        for candidate in candidates:
+            family = self._family(candidate)
+            level = _NESTED_LEVEL if candidate.is_nested else family[1] / tried[family]
+            found += self._test(candidate, level)
+        return found
+
+    def _family(self, candidate: Candidate) -> tuple[Kind, float]:
+        """Candidates of one family share its level."""
+        own = candidate.is_course and set(candidate.grouping.columns) <= set(self._study.columns)
+        return candidate.kind, _COURSE_LEVEL if own else LEVEL
 
     def _test(self, candidate: Candidate, level: float) -> Iterator[Finding]:
         likeness = self._likeness(candidate)
@@ -242,5 +254,16 @@ class _Round:
         groups = [each.group for each in self._random.effects for _ in each.names]
         if mistaken not in groups:
             return candidate.rival is not None
+        # A mouse that was seen at two visits shows that its cage was the same at both.
+        codes = {each.group: each.codes for each in self._random.effects}
+        cells, outer = candidate.grouping.codes, codes.pop(mistaken)
+        if any(
+            is_constant_within(outer, c) and not is_constant_within(cells, c)
+            for c in codes.values()
+        ):
+            return False
+        # Nor can cages be given up while they are the replicates of another variable.
+        if any(is_constant_within(values, outer) for values in self._study.model.values.values()):
+            return False
         shared = evidence.variances[1 + groups.index(mistaken)]
         return bool(shared < evidence.variances[1 + len(groups)] / 3)

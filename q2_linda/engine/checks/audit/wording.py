@@ -20,7 +20,13 @@ from q2_linda.engine.study.prepare import Study
 
 def describe_replication(study: Study, audit: Audit) -> Replication:
     model = study.model
-    ordered = sorted(audit.units, key=lambda unit: count_groups(unit.codes))
+    # A cage at one visit is a term of the model, but no unit that anybody would count.
+    cells = [f for f in audit.findings if f.candidate.kind is Kind.CELLS and _is_course(f)]
+    courses = {finding.candidate.grouping.columns for finding in cells}
+    ordered = sorted(
+        (u for u in audit.units if u.columns not in courses),
+        key=lambda unit: count_groups(unit.codes),
+    )
     own = {term.grouping for term in study.formula.random}
     own |= {(factor.column,) for factor in model.design.factors}
     # Beside cage, the groups of cage:mouse are mice.
@@ -53,8 +59,7 @@ def design_caveats(
     for finding in audit.findings:
         matters = finding.harms(weights) | finding.pairs(weights) & unharmed
         if matters.any() or finding.candidate.kind is Kind.NUMBER:
-            is_course = finding.candidate.is_course and not finding.renumbered
-            code = "missing-slope" if is_course else "related-samples"
+            code = "missing-slope" if _is_course(finding) else "related-samples"
             by_code.setdefault(code, []).append(finding)
     for code, findings in by_code.items():
         harms = np.any([finding.harms(weights) for finding in findings], axis=0)
@@ -71,6 +76,10 @@ def design_caveats(
             )
         sentences.append(FORMULA_LEAD + _mended_formula(study, audit))
         yield Caveat(code, " ".join(sentences), tuple(names[harms | pairs]))
+
+
+def _is_course(finding: Finding) -> bool:
+    return finding.candidate.is_course and not finding.renumbered
 
 
 def _what_was_found(finding: Finding) -> str:
