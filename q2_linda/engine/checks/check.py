@@ -13,7 +13,8 @@ import pandas as pd
 from q2_linda.engine.blocks import single_threaded_blas
 from q2_linda.engine.caveats import Caveat, Trait
 from q2_linda.engine.checks import verdicts
-from q2_linda.engine.checks.audit.search import Audit, audit_design
+from q2_linda.engine.checks.audit.findings import Audit
+from q2_linda.engine.checks.audit.search import audit_design
 from q2_linda.engine.checks.audit.wording import describe_replication, design_caveats
 from q2_linda.engine.checks.claims import read_claims
 from q2_linda.engine.checks.confounders import confounder_caveats, explained_by, explanations
@@ -46,10 +47,10 @@ def checked(result: Result, table: Any, metadata: pd.DataFrame, taxonomy: Any) -
 def _check(result: Result, study: Study, refits: Refits) -> Result:
     claims, audit = read_claims(result, study), audit_design(study)
     _require_audited_columns(result, study)
-    inherited = [caveat for caveat in result.warnings if not caveat.has(Trait.OF_CHECK)]
-    # The fit has said as much, unless it is from an earlier release or had other terms in focus.
-    said = {caveat.code for caveat in inherited}
-    caveats = [c for c in design_caveats(study, audit, claims.comparisons) if c.code not in said]
+    # The fit has said the same, unless it is of an earlier release or made other comparisons.
+    caveats = list(design_caveats(study, audit, claims.comparisons))
+    renewed = {caveat.code for caveat in caveats}
+    inherited = [c for c in result.warnings if not c.has(Trait.OF_CHECK) and c.code not in renewed]
     replication, harmed = describe_replication(study, audit), audit.harmed(claims.weights)
 
     # From here on the study has the random terms that its comparisons need, whatever the formula.

@@ -15,7 +15,7 @@ from scipy import linalg, special
 
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.checks.audit.alignment import by_unit, largest_units_within
-from q2_linda.engine.checks.audit.search import Audit
+from q2_linda.engine.checks.audit.findings import Audit
 from q2_linda.engine.checks.claims import Claims
 from q2_linda.engine.checks.linear import LinearModel
 from q2_linda.engine.checks.verdicts import SEPARATOR

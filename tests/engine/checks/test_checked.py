@@ -15,6 +15,7 @@ from q2_linda.engine.checks.refits import Refits
 from q2_linda.engine.inference.procedures import make_tester
 from q2_linda.engine.results.restore import restore_study
 from q2_linda.simulation import example_study
+from tests.engine.checks.invented import DESIGN_CODES
 from tests.engine.support import codes, rows_of, small_study
 from tests.studies import load_study, needs_studies, run_case
 
@@ -39,7 +40,10 @@ def assert_well_formed(result, checked):
     pd.testing.assert_frame_equal(checked.coefficients.drop(columns=ADDED), result.coefficients)
     for name in ("global_tests", "features", "samples"):
         pd.testing.assert_frame_equal(getattr(checked, name), getattr(result, name))
-    assert result.presence is None and set(result.warnings) <= set(checked.warnings)
+    # A contrast's warnings about the design are worded again, for its own comparisons.
+    kept = {c for c in result.warnings if not (result.is_contrast and c.code in DESIGN_CODES)}
+    assert result.presence is None and kept <= set(checked.warnings)
+    assert codes(result) <= codes(checked)
     rows, presence = checked.coefficients, checked.presence
     assert rows["support"].equals(rows["doubts"].map(lambda d: "fragile" if d else "solid"))
     assert set(rows["doubts"].map(verdicts.split_doubts).explode().dropna()) <= set(verdicts.DOUBTS)

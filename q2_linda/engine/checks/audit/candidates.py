@@ -190,7 +190,8 @@ class Candidates:
         sums = indicators(inner).T @ self._weights
         between = np.square(sums).sum(axis=0) > 1e-12 * np.square(self._weights).sum(axis=0)
         chance = np.full(len(between), 0.5)
-        chance[between] = chance_of_more(sums[:, between], by_unit(codes, inner)[None])[0]
+        if between.any():
+            chance[between] = chance_of_more(sums[:, between], by_unit(codes, inner)[None])[0]
         return chance
 
     def _has_replicates(self, codes: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from q2_linda.engine.caveats import FORMULA_LEAD, Caveat
-from q2_linda.engine.checks.audit.candidates import Kind
-from q2_linda.engine.checks.audit.search import Audit, Finding
+from q2_linda.engine.checks.audit.candidates import HARMFUL, Kind
+from q2_linda.engine.checks.audit.findings import Audit, Finding
 from q2_linda.engine.data.metadata import column_names
 from q2_linda.engine.design.comparisons import Comparison
 from q2_linda.engine.design.partitions import count_groups, is_constant_within
@@ -70,6 +70,8 @@ def design_caveats(
                 f"The formula takes {listing(names[harms], 3)} to have more replicates than it "
                 "has, so many of its discoveries may be false."
             )
+        elif any(finding.effect.largest >= HARMFUL for finding in findings):
+            sentences.append("A contrast that pools such samples would make false discoveries.")
         if pairs.any():
             sentences.append(
                 f"For {listing(names[pairs], 3)}, ignoring this pairing only costs power."
