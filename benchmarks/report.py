@@ -1,6 +1,6 @@
 """Time how long the report takes to build and to open: python benchmarks/report.py
 
-Needs Playwright, and chromium on PATH. Each time is the median of five, by the wall clock.
+Needs Playwright, and chromium on PATH. Each time is the median of three, by the wall clock.
 """
 
 import multiprocessing
@@ -18,7 +18,7 @@ from playwright.sync_api import sync_playwright
 
 from q2_linda import LindaWarning, linda
 
-REPEATS = 5
+REPEATS = 3
 DRAWN = """async () => {
     await Promise.all(Array.from(document.images, (image) => image.decode()));
     await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
@@ -75,7 +75,7 @@ def browse(folder):
         ):
             start = time.perf_counter()
             action()
-            page.wait_for_selector("#chosen[aria-busy=false] tbody tr")
+            page.wait_for_selector("#chosen[aria-busy=false] #table tbody tr")
             page.evaluate(DRAWN)
             times.append(time.perf_counter() - start)
     return times

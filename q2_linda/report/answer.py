@@ -110,7 +110,7 @@ def _replicates(part: Part, findings: Findings) -> str:
     counts = " against ".join(f"{n:,}" for n in _side_units(part, findings, unit))
     ignored = "" if unit.in_formula else ", which the formula ignores"
     return (
-        " The true replicates are not the samples, but "
+        " The true replicates are "
         f"{counts or f'the study’s {unit.count:,}'} units of “{unit.name}”{ignored}."
     )
 

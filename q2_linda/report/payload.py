@@ -144,7 +144,7 @@ def target_data(targets: Targets) -> dict[str, Any]:
 
 
 def _columns(rows: pd.DataFrame) -> dict[str, Any]:
-    known = ["feature_id"]
+    known = ["feature_id", "taxon"]
     if "log2fc" in rows and rows["statistic"].equals(rows["log2fc"] / rows["se"]):
         known.append("statistic")  # assets/tsv.js divides again
     return {name: column_data(values) for name, values in rows.items() if name not in known}

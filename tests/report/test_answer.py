@@ -217,7 +217,7 @@ def test_the_answer_counts_the_true_replicates(caged, tmp_path):
     write_report(tmp_path, study.result, **study.extras)
     text = page_text(tmp_path)
     assert 'Design found: 54 samples and 9 of "cage". "site" varies from one "cage" to' in text
-    assert "(18 samples), allowing for cage. The true replicates are not the samples, but " in text
+    assert "(18 samples), allowing for cage. The true replicates are " in text
     assert "3 against 3 units of “cage”." in text
     write_report(tmp_path, study.result)
     assert "the study’s 9 units of “cage”." in page_text(tmp_path)
