@@ -159,7 +159,7 @@ def test_without_axes_it_makes_a_figure_and_leaves_the_settings_alone():
         ({"coefficient": [GUT]}, "must be one name"),
         ({"result": "table.tsv"}, "must be what linda"),
         ({"ax": np.array([1, 2])}, "must be one matplotlib Axes"),
-        ({"taxonomy": {"f001": "k__Bacteria"}}, "must be a pandas Series"),
+        ({"taxonomy": {"f001": "k__Bacteria"}}, "a Series of lineages"),
         ({"taxonomy": inputs.simulate()[2].reset_index(drop=True)}, "no entry for any tested"),
         ({"alpha": 5}, "alpha"),
         ({"rank": "genus"}, "not fitted by rank"),
