@@ -6,6 +6,8 @@ from unittest.mock import patch
 import numpy as np
 
 from q2_linda.engine.inference.calibrated import (
+    constants,
+    fitting,
     preparation,
     response,
     significance,
@@ -13,15 +15,18 @@ from q2_linda.engine.inference.calibrated import (
     zero_point,
 )
 
+_NEVER = 1e9
 _WITHOUT = {
-    "no thinning": (preparation, {"thinning_rates": lambda depths, *_: np.ones_like(depths)}),
+    "no thinning": (constants, {"TOLERATED_RATIO": _NEVER, "TOLERATED_WITH_CUTOFF": _NEVER}),
+    "no shift": (preparation, {"find_shift": lambda _, counts, *__: np.zeros(counts.shape[1])}),
     "published zeros": (response, {"PUBLISHED_WEIGHT": 1}),
+    "no moderation": (fitting, {"moderated": lambda fit, _: fit}),
     "equal variances": (
         significance.CalibratedTester,
         {"_inflation": lambda tester, *_: (np.ones(len(tester.fit.scale)), np.ones(1))},
     ),
-    "no floor": (zero_point, {"_floor_effect": lambda *_: (0.0, 0.0)}),
-    "the mode alone": (zero_point, {"RICHNESS_Z": (1e9, 2e9), "FAR": (1e9, 2e9)}),
+    "no floor": (constants, {"MISFIT": 0}),
+    "the mode alone": (constants, {"DOUBTFUL_Z": _NEVER, "FAR": _NEVER}),
     "no rival peaks": (zero_point, {"rival_variance": lambda *_: 0.0}),
     "no skewness": (skewness, {"shrink": lambda size, _: size}),
 }

@@ -14,7 +14,7 @@ from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.data.table import with_data
 from q2_linda.engine.design.membership import compared_groups
 from q2_linda.engine.inference.presence.depth import thinnings
-from q2_linda.engine.reads.thinning import TOLERATED_RATIO, detections
+from q2_linda.engine.reads.thinning import LARGE_RATIO, detections
 from q2_linda.engine.study.prepare import Study
 
 #: The share must move the same way by this many standard errors: one-sided, at 5%.
@@ -52,10 +52,11 @@ def _plain_statistics(study: Study, linear: LinearModel, claims: Claims) -> np.n
     reads, sizes = study.reads.uncapped, study.reads.sizes
     statistics = np.zeros((2, *claims.margin.shape))
     # The data are taken as they stand, unless depth or a measured load would decide the matter.
-    least = 1 / TOLERATED_RATIO if study.measurement is None else 1
+    least = 1 / LARGE_RATIO if study.measurement is None else 1
+    depths = sizes if study.reads.found else None
     evenings = [
         (kept if kept is not None and kept.rates.min() < least else None, places)
-        for kept, places in thinnings(study.model, study.reads, claims.weights)
+        for kept, places in thinnings(study.model, depths, study.reads.cutoff, claims.weights)
     ]
     claiming = claims.claiming
     for part in even_blocks(len(claiming), 8 * BLOCK_CELLS * reads.shape[0] // reads.nnz):

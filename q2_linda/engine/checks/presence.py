@@ -54,7 +54,11 @@ def presence_table(
             )
             caveats.append(Caveat("presence-may-be-depth", message))
     if thinned.any():
-        what = "depth" if study.measurement is None else "detection limit on the measured scale"
+        what = (
+            "typical feature's number of reads"
+            if study.measurement is None
+            else "detection limit on the measured scale"
+        )
         message = (
             f"The {what} differs along {join_words(map(quote, names[thinned]), 5)}, so the tests "
             "of presence there used the chance of seeing each feature had it been equal."

@@ -9,6 +9,7 @@ from q2_linda.engine.data.filtering import EMPTIED_FEATURE, tally
 from q2_linda.engine.diagnostics.advice import unless_calibrated
 from q2_linda.engine.errors import count_of
 from q2_linda.engine.fitting.stored import FitOutcome
+from q2_linda.engine.reads.reads import BELOW_CUTOFF
 from q2_linda.engine.study.prepare import Study
 
 _FEW_FEATURES = 50
@@ -32,7 +33,7 @@ def feature_caveats(study: Study, fitted: FitOutcome) -> Iterator[Caveat]:
             f"Winsorization removed every read of {count_of(emptied, 'rare feature')}, which went "
             "untested. To test such features, set winsor_quantile to 1.",
         )
-    if failed := tally(fitted.failures):
+    if failed := tally(fitted.failures[fitted.failures != BELOW_CUTOFF]):
         yield Caveat(
             "features-not-fitted",
             f"Some features could not be tested: {failed}. The table of features names them. If "

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from q2_linda.engine.caveats import Caveat
-from q2_linda.engine.diagnostics.advice import try_calibrated
+from q2_linda.engine.diagnostics.advice import unless_calibrated
 from q2_linda.engine.errors import join_words, quote
 from q2_linda.engine.inference.calibrated.spread import (
     log_spreads,
     sample_variances,
     spans,
 )
-from q2_linda.engine.reads.thinning import TOLERATED_RATIO
+from q2_linda.engine.reads.thinning import LARGE_RATIO
 from q2_linda.engine.study.prepare import Study
 from q2_linda.engine.study.zeros import coefficient_p_values
 
@@ -30,7 +30,7 @@ def spread_caveats(study: Study) -> Iterator[Caveat]:
     scores = log_spreads(sample_variances(study.filtered.values, basis, study.log_sizes), basis)
     log_depths = np.log(study.filtered.kept_depths) * study.has_depth
     ratios, depths = np.exp(np.abs(np.array([scores, log_depths]) @ influence) * spans(influence))
-    unequal = study.reported[1:] & (ratios >= _LEAST_RATIO) & (depths < TOLERATED_RATIO)
+    unequal = study.reported[1:] & (ratios >= _LEAST_RATIO) & (depths < LARGE_RATIO)
     # A level of two or three samples, such as a subject, has no spread to speak of.
     unequal &= np.count_nonzero(model.matrix[:, 1:], axis=0) >= _FEWEST_SAMPLES
     if unequal.any():
@@ -41,11 +41,10 @@ def spread_caveats(study: Study) -> Iterator[Caveat]:
     terms = join_words(map(quote, names), 5)
     values = study.filtered.values
     sparse = values.nnz < values.shape[0] * values.shape[1] / 2
-    yield Caveat(
-        "note-unequal-spread" if study.options.inference == "calibrated" else "unequal-spread",
+    message = (
         f"The samples' log abundances scatter more on one side of {terms} than on the other. With "
         "the published method, that alone gives false discoveries, most of all if the more "
         "variable group is the smaller."
-        + try_calibrated(study, "in a table of mostly zeros" if sparse else ""),
-        names,
     )
+    but = "in a table of mostly zeros" if sparse else ""
+    yield unless_calibrated(study, Caveat("unequal-spread", message, names), but)

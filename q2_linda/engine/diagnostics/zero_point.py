@@ -34,10 +34,13 @@ def zero_point_caveats(
         comparisons, tester.zero_points(weights), tester.spans(weights), noises, by_comparison
     ):
         fewer, more = sorted([(found > 0).mean(), (found < 0).mean()])
-        if point.mode_weight < 0.5 and point.disagreement * span >= _LARGE:
+        # A doubt within the typical feature's interval changes no finding.
+        large = max(_LARGE / span, 2 * np.sqrt(noise))
+        if point.mode_weight < 0.5 and point.disagreement >= large:
             lost.append(comparison.name)
         elif (
-            abs(point.bias) >= max(_LARGE / span, 3 * np.sqrt(point.variance))
+            abs(point.bias) >= max(large, 3 * np.sqrt(point.variance))
+            or (point.mode_weight < 1 and point.disagreement >= large)
             or point.rival >= max((_LARGE / 2 / span) ** 2, noise)
             or more >= max(_MANY, _ONE_SIDED * fewer)
         ):

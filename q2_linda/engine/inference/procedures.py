@@ -8,7 +8,7 @@ from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.clr import LogTable, clr_transform
 from q2_linda.engine.fitting.stored import Fit, FitOutcome
 from q2_linda.engine.inference import known_scale
-from q2_linda.engine.inference.calibrated import first_release, fitting
+from q2_linda.engine.inference.calibrated import first_release, fitting, second_release
 from q2_linda.engine.inference.calibrated.significance import CalibratedTester
 from q2_linda.engine.inference.published.significance import PublishedTester
 from q2_linda.engine.inference.tester import Tester
@@ -48,6 +48,9 @@ CALIBRATED = Procedure(fitting.log_ratios, fitting.fit, CalibratedTester)
 FIRST_CALIBRATED = Procedure(
     first_release.log_ratios, fitting.fit, first_release.FirstReleaseTester
 )
+SECOND_CALIBRATED = Procedure(
+    second_release.log_ratios, fitting.fit, second_release.SecondReleaseTester
+)
 
 
 def procedure(inference: str) -> Procedure:
@@ -57,7 +60,7 @@ def procedure(inference: str) -> Procedure:
 
 def procedure_of(fit: Fit) -> Procedure:
     """The procedure that made a fit, which may have been saved by an earlier release."""
-    return (PUBLISHED, FIRST_CALIBRATED, CALIBRATED)[fit.procedure]
+    return (PUBLISHED, FIRST_CALIBRATED, SECOND_CALIBRATED, CALIBRATED)[fit.procedure]
 
 
 def make_tester(fit: Fit) -> Tester:

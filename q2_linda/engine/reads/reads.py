@@ -12,10 +12,13 @@ from scipy import sparse
 from q2_linda.engine.blocks import reduce_rows
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.amounts import SMALLEST_READS, Amounts
-from q2_linda.engine.data.filtering import Filtered
+from q2_linda.engine.data.filtering import Filtered, loggable
 from q2_linda.engine.data.table import with_data, without_zeros
+from q2_linda.engine.data.winsorization import winsorize
 from q2_linda.engine.reads.evidence import one_read, smallest_count, smallest_values
 
+#: Why a feature has no test if `Reads.cutoff` takes all of its counts for zeros.
+BELOW_CUTOFF = "no count as large as the table's cut-off"
 # The usual sample of a rarefied table has a count this small.
 _FEW_READS = 2
 
@@ -65,6 +68,14 @@ class Reads:
     def uncapped(self) -> sparse.csr_array:
         """Before winsorization."""
         return self._in_reads(self.table.uncapped, self._per_input)
+
+    def winsorized(self, sizes: np.ndarray, quantile: float) -> sparse.csr_array:
+        """`counts`, had the caps been on the reads over these `sizes`."""
+        return _rounded(winsorize(self.uncapped, loggable(sizes), quantile, whole=False))
+
+    def of_finest(self) -> sparse.csr_array:
+        """The reads of the features as given."""
+        return self._in_reads(self.finest[:, self.table.samples.kept], self._per_input)
 
     @cached_property
     def cutoff(self) -> int:
@@ -120,10 +131,13 @@ class Reads:
     def _in_reads(self, values: sparse.csr_array, per_unit: np.ndarray) -> sparse.csr_array:
         if not self.found or (self.given and self.amounts.counts):
             return values
-        counts = values.data * per_unit.take(values.indices)
-        if self.recovered:
-            # As in a table of counts, a cap may round to no reads, but it must not empty a feature.
-            counts = np.rint(counts)
-            emptied = reduce_rows(np.maximum, counts, values.indptr) == 0
-            counts[np.repeat(emptied, np.diff(values.indptr))] = 1
-        return without_zeros(with_data(values, counts))
+        counts = with_data(values, values.data * per_unit.take(values.indices))
+        return _rounded(counts) if self.recovered else counts
+
+
+def _rounded(values: sparse.csr_array) -> sparse.csr_array:
+    """As in a table of counts, a cap may round to no reads, but it must not empty a feature."""
+    counts = np.rint(values.data)
+    emptied = reduce_rows(np.maximum, counts, values.indptr) == 0
+    counts[np.repeat(emptied, np.diff(values.indptr))] = 1
+    return without_zeros(with_data(values, counts))

@@ -18,13 +18,9 @@ from q2_linda.engine.data.table import with_data
 from q2_linda.engine.fitting.model import Model
 from q2_linda.engine.fitting.stored import FitOutcome
 
-#: Loadings can stand in for thinning up to this factor in depth, and they cost no reads.
-TOLERATED_RATIO = 3.0
-# Few counts lie right at a cut-off, so the loadings are too rough there to stand in for much.
-_TOLERATED_WITH_CUTOFF = 1.2
-# The quantile of the fitted depths from which that factor counts.
-_SHALLOW_QUANTILE = 0.1
-# Without loadings, this many samples may stay below the common depth, so that one odd corner of
+#: A difference in depth beyond this factor shows in plain shares, and in the samples' scatter.
+LARGE_RATIO = 3.0
+# This many samples may stay below the common depth, so that one odd corner of
 # the design does not decide how much all the others lose.
 _SPARED = 2
 # But not those that decide a coefficient, as each sample of a group of two does.
@@ -45,14 +41,6 @@ class Thinning(NamedTuple):
         decisive = np.square(model.unblocked_basis).sum(axis=1) >= _DECISIVE_LEVERAGE
         common = fitted[decisive].min(initial=np.sort(fitted)[_SPARED])
         return cls(np.exp(common - fitted), cutoff)
-
-    @classmethod
-    def partly(cls, model: Model, depths: np.ndarray, cutoff: int) -> Thinning:
-        """Only as far as the loadings of calibrated inference cannot stand in."""
-        fitted = model.matrix @ (np.log(depths) @ model.influence)
-        tolerated = TOLERATED_RATIO if cutoff == 1 else _TOLERATED_WITH_CUTOFF
-        common = np.quantile(fitted, _SHALLOW_QUANTILE)
-        return cls(tolerated * np.exp(common - fitted), cutoff, tolerated)
 
     @property
     def rates(self) -> np.ndarray:

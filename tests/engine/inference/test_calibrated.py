@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from q2_linda import LindaWarning, linda
+from q2_linda.engine.inference.calibrated import moderation
 from q2_linda.engine.results.abundances import corrected_abundances
 from q2_linda.simulation import example_study, simulate
 from tests.engine.inference.naive_calibrated import Naive, shrink
@@ -83,11 +84,11 @@ def test_coefficients_and_contrasts_follow_the_definition(naive, result, name, c
     assert "note-thinned" in codes(result)
 
 
-@pytest.mark.parametrize(("change", "branch"), [("loss", "doubt"), ("spread", "explained")])
+@pytest.mark.parametrize(("change", "branch"), [("loss", "lost"), ("spread", "spread")])
 def test_loss_and_spread_follow_the_definition(change, branch):
     study = changed_study(change)
     found = calibrated(*study, "group + x", **UNFILTERED)
-    assert assert_follows(naive_of(*study), found, "group::c", [0, 0, 1, 0])[branch] == 1
+    assert assert_follows(naive_of(*study), found, "group::c", [0, 0, 1, 0])[branch] > 0
 
 
 @pytest.mark.parametrize("change", [None, "loss", "spread"])
@@ -129,7 +130,9 @@ def test_a_mixed_model_is_the_analysis_of_subject_means_when_balanced():
     np.testing.assert_allclose(found["statistic"].abs(), expected, atol=1e-6)
 
 
-def test_a_mixed_model_with_no_subject_variance_is_least_squares_after_thinning(result):
+def test_a_mixed_model_with_no_subject_variance_is_least_squares_after_thinning(monkeypatch):
+    monkeypatch.setattr(moderation, "PRIOR_DF", 1e-9)
+    result = calibrated(*uneven_study(), "group + x", **UNFILTERED)
     table, metadata = uneven_study()
     unrelated = metadata.assign(subject=np.arange(48) % 12)
     mixed = calibrated(table, unrelated, "group + x + (1 | subject)", **UNFILTERED)

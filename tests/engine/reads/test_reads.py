@@ -151,7 +151,7 @@ def test_calibrated_inference_says_on_a_measured_scale_too_that_it_does_not_impu
     assert "imputation-not-used" not in codes(linda(*bloomed(0), "group", **options))
 
 
-@pytest.mark.parametrize(("cutoff", "ratio"), [(1, "3"), (2, "1.2")])
+@pytest.mark.parametrize(("cutoff", "ratio"), [(1, "2"), (2, "1.2")])
 def test_the_methods_give_the_ratio_at_which_thinning_started(tmp_path, cutoff, ratio):
     table, metadata = sequenced(np.zeros(100), depth=(3000, 500))
     table = table.where(table >= cutoff, 0)

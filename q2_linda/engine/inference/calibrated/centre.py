@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks
+from q2_linda.engine.inference.calibrated.constants import (
+    KERNEL_RADII,
+    LEAST_CURVATURE,
+    RIVAL_POWER,
+)
 
 _MAX_STEPS = 1000
 _STEP_IN_STANDARD_ERRORS = 1e-11
-# A flat peak has next to no curvature. This bounds what that does to the variance.
-_LEAST_CURVATURE = 0.3
-# A peak half as high as the best gets a thousandth of its weight, and one of 90% a third.
-_RIVAL_POWER = 10
 
 
 class Centre(NamedTuple):
@@ -32,7 +33,7 @@ def find_centre(estimates: np.ndarray, se: np.ndarray, loading: np.ndarray) -> C
     values, precision = estimates / loading, loading / se
     deciles = _weighted_quantiles(values, precision, np.arange(1, 10) / 10)
     distances = np.abs(values - deciles[:, None]) * precision
-    width = max(1.0, 2 * float(np.quantile(distances, 0.25, axis=1).min()))
+    width = max(1.0, KERNEL_RADII * float(np.quantile(distances, 0.25, axis=1).min()))
     heights = _kernel(np.square(distances / width)).sum(axis=1)
     centre = float(deciles[heights.argmax()])
     for _ in range(_MAX_STEPS):
@@ -43,7 +44,7 @@ def find_centre(estimates: np.ndarray, se: np.ndarray, loading: np.ndarray) -> C
         centre += step
         if abs(step) * np.sqrt(total) <= _STEP_IN_STANDARD_ERRORS * width:
             break
-    curvature = max(float(weights @ (1 - squares)), _LEAST_CURVATURE * total)
+    curvature = max(float(weights @ (1 - squares)), LEAST_CURVATURE * total)
     influence = weights * (values - centre) / curvature
     # The sandwich is noisy with few features, and cannot truly beat their weighted mean.
     return Centre(centre, max(float(influence @ influence), 1 / total), influence)
@@ -69,7 +70,7 @@ def rival_variance(
     )
     around = np.pad(heights, 1)
     peaks = heights >= np.maximum(around[:-2], around[2:])
-    weights = (heights[peaks] / heights.max()) ** _RIVAL_POWER
+    weights = (heights[peaks] / heights.max()) ** RIVAL_POWER
     squares = np.square(places[peaks] - centre)
     squares[squares.argmin()] = 0
     return float(weights @ squares / weights.sum())

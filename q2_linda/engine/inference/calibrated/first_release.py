@@ -14,12 +14,13 @@ from q2_linda.engine.data.clr import LogTable, clr_transform
 from q2_linda.engine.data.table import sample_totals
 from q2_linda.engine.fitting.stored import Fit
 from q2_linda.engine.inference.calibrated.centre import Centre, find_centre
+from q2_linda.engine.inference.calibrated.depth import even_depths
 from q2_linda.engine.inference.calibrated.logs import count_logs
+from q2_linda.engine.inference.calibrated.second_release import TOLERATED_RATIO
 from q2_linda.engine.inference.calibrated.significance import best_combinations
 from q2_linda.engine.inference.calibrated.skewness import Skewness
 from q2_linda.engine.inference.tester import ContrastTests, JointTests, once_per_row
 from q2_linda.engine.inference.wald import denominator_df
-from q2_linda.engine.reads.thinning import Thinning
 
 if TYPE_CHECKING:
     from q2_linda.engine.study.prepare import Study
@@ -29,7 +30,7 @@ def log_ratios(study: Study, zero_rule: str) -> LogTable:
     table, model, pseudocount = study.filtered, study.model, study.options.pseudocount
     if not study.counts:
         return clr_transform(table.values, table.depths, zero_rule, pseudocount)
-    rates = Thinning.partly(model, table.depths, cutoff=1).rates
+    rates = even_depths(model, table.depths, 1, TOLERATED_RATIO).rates
     if (table.values.data % 1).any():
         rates = np.ones_like(rates)
     logs = count_logs(table.values, rates, pseudocount)

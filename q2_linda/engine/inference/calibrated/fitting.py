@@ -11,12 +11,13 @@ import numpy as np
 from q2_linda.engine.blocks import row_squares
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.clr import LogTable
-from q2_linda.engine.fitting.least_squares import fit_least_squares
 from q2_linda.engine.fitting.stored import FitOutcome
 from q2_linda.engine.inference import known_scale
+from q2_linda.engine.inference.calibrated.constants import PRIOR_SAMPLES
+from q2_linda.engine.inference.calibrated.moderation import moderated
 from q2_linda.engine.inference.calibrated.noise import fit_score, noise_extras
 from q2_linda.engine.inference.calibrated.preparation import prepare_response
-from q2_linda.engine.inference.calibrated.response import PRIOR_SAMPLES, Response
+from q2_linda.engine.inference.calibrated.response import Response
 from q2_linda.engine.inference.calibrated.significance import CalibratedTester
 from q2_linda.engine.inference.calibrated.spread import (
     prevalent_rows,
@@ -24,26 +25,21 @@ from q2_linda.engine.inference.calibrated.spread import (
     sample_variances,
 )
 from q2_linda.engine.inference.calibrated.stored import Composition, as_extras
+from q2_linda.engine.reads.reads import BELOW_CUTOFF
 from q2_linda.engine.reads.thinning import restore_variance
 
 if TYPE_CHECKING:
+    from q2_linda.engine.fitting.model import Model
     from q2_linda.engine.study.prepare import Study
 
 #: `Fit.procedure` of the fits that are made now.
-PROCEDURE = 2
+PROCEDURE = 3
 
 
 def log_ratios(study: Study, zero_rule: str) -> LogTable:
-    """The response on the scale of shares, with the least-squares coefficients that `fit` finds.
-
-    Its loadings are those of the bias. That leaves no room for the part of each sample's size that
-    the design does not explain, so zeros stay at one level within a group.
-    """
     if study.log_sizes is not None:
         return known_scale.log_abundances(study, zero_rule)
-    response = prepare_response(study)[0]
-    table = response.table(response.size)
-    return replace(table, sample_offset=-response.explained_depth, loading=response.loading)
+    return prepare_response(study)[0].as_shares()
 
 
 def fit(study: Study, zero_rule: str) -> tuple[FitOutcome, list[Caveat]]:
@@ -51,8 +47,6 @@ def fit(study: Study, zero_rule: str) -> tuple[FitOutcome, list[Caveat]]:
         fitted, caveats = _fit_shares(study)
     else:
         fitted, caveats = _fit_known(study, zero_rule), known_scale.notes(study, zero_rule)
-    most_df = None if study.model.mixed is None else study.model.mixed.design_df_terms
-    fitted = replace(fitted, fit=replace(fitted.fit, procedure=PROCEDURE, design_df_terms=most_df))
     return fitted, [*caveats, *_limitations(study)]
 
 
@@ -64,14 +58,15 @@ def _fit_known(study: Study, zero_rule: str) -> FitOutcome:
     variances = sample_variances(study.reads.counts, model.unblocked_basis, sizes)
     extras = noise_extras(model, table, fitted, variances, hidden)[0]
     fit = replace(fitted.fit, extras=extras, size_error=study.size_error)
-    return restore_variance(replace(fitted, fit=fit), hidden, model)
+    return _with_final_variances(replace(fitted, fit=fit), hidden, model)
 
 
 def _fit_shares(study: Study) -> tuple[FitOutcome, list[Caveat]]:
     model, (response, caveats) = study.model, prepare_response(study)
     basis, influence, logs = model.basis, model.influence, response.logs
     n, p = basis.shape
-    explained = response.explained_depth
+    # The fit is of the evened table. Its estimates go back to changes in share by their loadings.
+    explained, shift = response.explained_depth, response.shift @ influence
 
     levels = response.levels(explained + response.level_size).excess
     projected = levels @ basis
@@ -80,9 +75,10 @@ def _fit_shares(study: Study) -> tuple[FitOutcome, list[Caveat]]:
     variances = relative_variances(levels[prevalent], logs.seen[prevalent], model.unblocked_basis)
     del levels
 
-    by_levels = _residual_squares(response.table(response.level_size), basis)
     table = response.table(response.size)
     fitted = model.fit(table, study.options.threads)
+    unseen = (logs.seen @ np.ones(n) == 0) & (fitted.failures != "")
+    fitted = replace(fitted, failures=np.where(unseen, BELOW_CUTOFF, fitted.failures))
     ok, hidden = fitted.failures == "", logs.hidden_variance(response.gap - response.mean)
     extras, moments = noise_extras(model, table, fitted, variances, hidden)
 
@@ -95,8 +91,7 @@ def _fit_shares(study: Study) -> tuple[FitOutcome, list[Caveat]]:
     parts = Composition(
         response.loading[ok],
         response.floor[ok],
-        np.where(summed, (by_levels / (n - p) + hidden)[ok] / scale, 1),
-        projected[ok] @ model.to_coefficients.T,
+        projected[ok] @ model.to_coefficients.T + np.outer(response.level_loading[ok], shift),
         level_scale[ok] / scale,
         response.level_loading[ok],
         response.level_floor[ok],
@@ -104,17 +99,18 @@ def _fit_shares(study: Study) -> tuple[FitOutcome, list[Caveat]]:
     extras.update(as_extras("", parts))
     if logs.are_reads:
         extras.update(as_extras("richness_", fit_score(model, response.richness)))
-    estimates = fitted.fit.estimates - np.outer(parts.loading, explained @ influence)
+    estimates = fitted.fit.estimates + np.outer(parts.loading, shift - explained @ influence)
     fitted = replace(fitted, fit=replace(fitted.fit, estimates=estimates, extras=extras))
-    fitted = restore_variance(fitted, hidden, model)
+    fitted = _with_final_variances(fitted, hidden, model)
     return (_with_sizes(fitted, study, response) if study.gives_sizes else fitted), caveats
 
 
-def _residual_squares(table: LogTable, basis: np.ndarray) -> np.ndarray:
-    fitted = fit_least_squares(table, basis, np.eye(basis.shape[1]))
-    squares = np.zeros(table.shape[0])
-    squares[fitted.failures == ""] = fitted.fit.scale * fitted.fit.residual_df
-    return squares
+def _with_final_variances(fitted: FitOutcome, hidden: np.ndarray, model: Model) -> FitOutcome:
+    """Restore what thinning hid, and keep a few samples or clusters from seeming too sure."""
+    fit = replace(restore_variance(fitted, hidden, model).fit, procedure=PROCEDURE)
+    if model.mixed is not None:
+        return replace(fitted, fit=replace(fit, design_df_terms=model.mixed.design_df_terms))
+    return replace(fitted, fit=moderated(fit, fit.estimates @ model.matrix.mean(axis=0)))
 
 
 def _with_sizes(fitted: FitOutcome, study: Study, response: Response) -> FitOutcome:

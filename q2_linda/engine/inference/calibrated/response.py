@@ -15,22 +15,20 @@ from scipy import sparse, special
 from q2_linda.engine.blocks import reduce_rows, row_squares, sparse_blocks
 from q2_linda.engine.data.clr import LogTable
 from q2_linda.engine.data.table import with_data
+from q2_linda.engine.inference.calibrated.constants import PRIOR_SAMPLES, PUBLISHED_WEIGHT
 from q2_linda.engine.inference.calibrated.logs import Logs
-
-#: A feature's variance is drawn toward the median one, as if by this many more samples.
-PRIOR_SAMPLES = 5
-#: The weight in the gap of the published method's zeros. The rest goes to the censored normal's.
-PUBLISHED_WEIGHT = 2 / 3
-# In log2 units, squared. Counts of 1 and 2 alone have about this.
-_LEAST_VARIANCE = 0.3
 
 
 class Response:
     """Arrays with a number for each feature, unless they say otherwise."""
 
-    def __init__(self, logs: Logs, depths: np.ndarray, basis: np.ndarray) -> None:
+    def __init__(
+        self, logs: Logs, depths: np.ndarray, basis: np.ndarray, shift: np.ndarray | None = None
+    ) -> None:
+        """`depths` are those that the typical feature has, which is 2^`shift` times the total."""
         self.logs, self._basis = logs, basis
         n = len(depths)
+        self.shift = np.zeros(n) if shift is None else shift
         #: For each sample, centred.
         self.log_depth = np.log2(depths) - np.log2(depths).mean()
         self.times_seen = np.maximum(logs.seen @ np.ones(n), 1e-9)
@@ -59,7 +57,7 @@ class Response:
         score = self._score(by_depth, whole, whole * self.gap)
         #: The same, going by the whole response where the zeros can tell.
         self.size = self.unexplained(self.log_depth + score) if logs.are_reads else self.level_size
-        self.richness = self._richness(by_depth, noise)
+        self.richness = self._richness(by_depth)
 
     def _score(
         self, levels: sparse.csr_array, on_levels: np.ndarray, on_seen: np.ndarray
@@ -67,7 +65,7 @@ class Response:
         logs = self.logs
         return on_levels @ levels + on_seen @ logs.seen - on_seen @ logs.seen_slope * self.log_depth
 
-    def _richness(self, levels: sparse.csr_array, noise: np.ndarray) -> np.ndarray:
+    def _richness(self, levels: sparse.csr_array) -> np.ndarray:
         """Each sample's log odds of showing a feature, beyond what the features' levels imply.
 
         A change of depth, of composition or of any one abundance moves both parts of a feature in
@@ -75,8 +73,8 @@ class Response:
         """
         level, seen = self.level_loading, self.logs.seen_slope
         swing = self.prevalence * (1 - self.prevalence)
-        noise = self.prevalence * np.maximum(noise, _LEAST_VARIANCE)
-        weights = level * swing / (level**2 * np.maximum(swing, 0.01) + seen**2 * noise)
+        noise = level**2 * swing + seen**2 * self.prevalence * self.variance
+        weights = level * swing / np.maximum(noise, 1e-12)
         weights /= max(weights @ (level * swing), 1e-12)
         return self._score(levels, -weights * seen, weights * level)
 
@@ -109,6 +107,15 @@ class Response:
         zero = self.logs.zero_log + self.mean - self.gap
         centre = (zero + self.gap * self.prevalence).mean()
         return replace(table, feature_offset=zero - centre)
+
+    def as_shares(self) -> LogTable:
+        """The response on the scale of shares, with the least-squares coefficients of the fit.
+
+        Its loadings are those of the bias. That leaves no room for the part of each sample's size
+        that the design does not explain, so zeros stay at one level within a group.
+        """
+        offset = self.shift - self.explained_depth
+        return replace(self.table(self.size), sample_offset=offset, loading=self.loading)
 
     def _table(self, gap: np.ndarray, size: np.ndarray) -> LogTable:
         excess, seen = self.logs.excess, self.logs.seen

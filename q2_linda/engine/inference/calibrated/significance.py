@@ -9,6 +9,7 @@ import numpy as np
 
 from q2_linda.engine.blocks import BLOCK_CELLS, even_blocks
 from q2_linda.engine.fitting.stored import Fit
+from q2_linda.engine.inference.calibrated import constants
 from q2_linda.engine.inference.calibrated.skewness import Skewness
 from q2_linda.engine.inference.calibrated.spread import LinearVariance, spans
 from q2_linda.engine.inference.calibrated.stored import (
@@ -18,23 +19,9 @@ from q2_linda.engine.inference.calibrated.stored import (
     from_extras,
     has_part,
 )
-from q2_linda.engine.inference.calibrated.zero_point import (
-    Evidence,
-    ZeroPoint,
-    find_zero_point,
-    ramp,
-)
+from q2_linda.engine.inference.calibrated.zero_point import Evidence, ZeroPoint, find_zero_point
 from q2_linda.engine.inference.tester import ContrastTests, JointTests, once_per_row
 from q2_linda.engine.inference.wald import denominator_df
-
-#: Between these z values of the spread, each feature's own variances take over from the pooled.
-SPREAD_Z = (2.0, 3.0)
-#: In a mixed model they also do between these inflations of the typical feature's variance.
-CLUSTER_INFLATION = (1.15, 1.3)
-#: Between these log2 changes in a share, reversing one goes from free to barred.
-LARGE_CHANGE = (0.5, 1.0)
-#: In log odds. The slopes behind the richness are first-order, so it is never surer than this.
-RICHNESS_SLACK = 0.05
 
 
 class _Noise(NamedTuple):
@@ -43,8 +30,7 @@ class _Noise(NamedTuple):
     inflation: np.ndarray  # of each feature's variance
     common: float  # the least of those
     df_share: np.ndarray
-    weight: float  # of each feature's own variances
-    scatter: float  # how clearly that of the samples differs, from 0 to 1
+    weight: float  # 1 if each feature has its own variances, and 0 if they are pooled
 
 
 class CalibratedTester:
@@ -74,13 +60,28 @@ class CalibratedTester:
         of_groups = ~weights[:, of_numbers].any(axis=1)
         return np.maximum(spans(self._linear_variance.influence @ weights.T), of_groups)
 
+    # The choices that a saved fit of procedure 2 makes otherwise.
+
+    def _own_weight(self, spread_z: float, by_clusters: float) -> float:
+        """`by_clusters` is how much their unequal variances inflate the typical feature's."""
+        return float(abs(spread_z) > constants.CLEAR_Z)
+
+    def _reversal(self, opposed: np.ndarray) -> np.ndarray:
+        """The share of an effect that is in doubt, given the change in share that it opposes."""
+        return opposed > constants.LARGE_CHANGE
+
+    def _scale(self, mode_weight: float) -> np.ndarray:
+        """The residual variances."""
+        return self.fit.scale
+
+    def _find_zero_point(self, parts: Composition, evidence: Evidence) -> ZeroPoint:
+        return find_zero_point(parts, evidence)
+
     def _noise(self, row: np.ndarray) -> _Noise:
-        scatter = ramp(abs(self._log_spread.z(row)), SPREAD_Z)
-        # Clusters can differ in variance where single samples hardly show it.
-        one = np.ones((1, 1))
-        weight = scatter
+        one, by_clusters = np.ones((1, 1)), 1.0
         if len(self._spread.clusters):
-            weight = max(weight, ramp(self._inflation(one, row[None], 0)[1][0], CLUSTER_INFLATION))
+            by_clusters = self._inflation(one, row[None], 0)[1][0]
+        weight = self._own_weight(self._log_spread.z(row), by_clusters)
         share = np.ones(len(self.fit.scale))
         if weight:
             linear, profiles = self._linear_variance, self._spread.profiles[:, 0]
@@ -88,7 +89,7 @@ class CalibratedTester:
             shares += [linear.cluster_share(profiles, row, c) for c in self._spread.clusters]
             share = 1 / (1 + weight * (1 / np.min(shares, axis=0) - 1))
         inflation, common = self._inflation(one, row[None], weight)
-        return _Noise(inflation, float(common[0]), share, weight, scatter)
+        return _Noise(inflation, float(common[0]), share, weight)
 
     def _inflation(
         self, combination: np.ndarray, weights: np.ndarray, own_weight: float
@@ -125,7 +126,9 @@ class CalibratedTester:
         variances, (noise,) = fit.variance(row[None])[:, 0], self._noises(row[None])
         span, richness = float(self.spans(row[None])[0]), None
         if has_part(fit.extras, "richness_", Score):
-            richness = from_extras(fit.extras, "richness_", Score).z(row, RICHNESS_SLACK / span)
+            richness = from_extras(fit.extras, "richness_", Score).z(
+                row, constants.RICHNESS_SLACK / span
+            )
         evidence = Evidence(
             fit.estimates @ row,
             variances * noise.inflation,
@@ -133,10 +136,10 @@ class CalibratedTester:
             variances * parts.level_variance * noise.common,
             richness,
             float(self._log_spread.estimates @ row),
-            noise.scatter,
+            self._log_spread.z(row),
             span,
         )
-        return find_zero_point(parts, evidence)
+        return self._find_zero_point(parts, evidence)
 
     def biases(self, weights: np.ndarray) -> np.ndarray:
         return np.array([point.bias for point in self.zero_points(weights)])
@@ -149,33 +152,33 @@ class CalibratedTester:
         return covariance * np.outer(factors, factors)
 
     @property
-    def _loadings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """On the bias, the spread and the spread's variance, and then the `variance_ratio`."""
+    def _loadings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """On the bias, the spread and the spread's variance."""
         if (parts := self._parts) is None:
             ones = np.ones(len(self.fit.scale))
-            return ones, 0 * ones, 0 * ones, ones
+            return ones, 0 * ones, 0 * ones
         # The floor's effects on the level and on being seen can cancel, but their errors do not.
         squares = np.square(parts.level_floor) + np.square(parts.floor - parts.level_floor)
-        return parts.loading, parts.floor, squares, parts.variance_ratio
+        return parts.loading, parts.floor, squares
 
     def contrast_tests(self, weights: np.ndarray) -> ContrastTests:
-        fit, (loading, floor, floor_squares, ratio) = self.fit, self._loadings
+        fit, (loading, floor, floor_squares) = self.fit, self._loadings
         points, noises = self.zero_points(weights), self._noises(weights)
         bias, in_share = self.biases(weights), fit.estimates @ weights.T
         log2fc = in_share - np.outer(loading, bias) - np.outer(floor, [p.spread for p in points])
         variance = fit.variance(weights) * np.column_stack([noise.inflation for noise in noises])
-        variance *= 1 + np.outer(ratio - 1, [1 - point.mode_weight for point in points])
+        variance *= np.column_stack([self._scale(p.mode_weight) / fit.scale for p in points])
         variance += np.outer(np.square(loading), [point.variance for point in points])
         variance += np.outer(floor_squares, [point.spread_variance for point in points])
         if self._parts is not None:
             # No table can show that the zero point is right, so it may not reverse a large change.
-            against = -np.sign(log2fc) * in_share * self.spans(weights)
-            variance += np.square(np.interp(against, LARGE_CHANGE, (0, 1)) * log2fc)
+            opposed = -np.sign(log2fc) * in_share * self.spans(weights)
+            variance += np.square(self._reversal(opposed) * log2fc)
         df = _fewer(fit.df(weights), np.column_stack([noise.df_share for noise in noises]))
         return self._skewness.t_tests(weights, bias, log2fc, np.sqrt(variance), df)
 
     def joint_tests(self, weights: np.ndarray) -> JointTests:
-        fit, (loading, floor, floor_squares, ratio) = self.fit, self._loadings
+        fit, (loading, floor, floor_squares) = self.fit, self._loadings
         used = weights.any(axis=0)
         single, on_used = np.eye(len(used))[used], weights[:, used]
         points, noises = self.zero_points(single), self._noises(weights)
@@ -184,7 +187,7 @@ class CalibratedTester:
         of_bias = on_used @ self.bias_covariance(single) @ on_used.T
         of_floor = (on_used * [point.spread_variance for point in points]) @ on_used.T
         unscaled = weights @ fit.covariance @ weights.T
-        scale = fit.scale * (1 + (ratio - 1) * (1 - min(point.mode_weight for point in points)))
+        scale = self._scale(min(point.mode_weight for point in points))
         errors = [(np.square(loading), of_bias), (floor_squares, of_floor)]
 
         # Far in the tail, chance lies where the variance is most understated: along the effect.

@@ -35,8 +35,6 @@ class Composition(NamedTuple):
 
     loading: np.ndarray  # the response to a doubling of every share
     floor: np.ndarray  # the response to a unit of log spread
-    #: The residual variance if sizes come from the levels alone, over that of the fit.
-    variance_ratio: np.ndarray
     # The same for the levels, which leave the zeros out.
     level_estimates: np.ndarray  # (features, p)
     level_variance: np.ndarray  # over that of the fit

@@ -11,8 +11,9 @@ import numpy as np
 from scipy import special
 
 from q2_linda.engine.fitting.model import Model
-from q2_linda.engine.reads.reads import Reads
+from q2_linda.engine.inference.calibrated.depth import find_shift
 from q2_linda.engine.reads.thinning import Thinning
+from q2_linda.engine.study.prepare import Study
 
 #: Depth is evened out along terms that it is associated with at this p-value.
 DEPTH_P = 0.05
@@ -20,8 +21,21 @@ DEPTH_P = 0.05
 _NEGLIGIBLE = 1.0
 
 
+def effective_depths(study: Study) -> np.ndarray | None:
+    """What the chance of seeing an unchanged feature follows. None without reads.
+
+    A taxon that blooms leaves the others fewer reads, which is no loss of them.
+    """
+    reads = study.reads
+    if not reads.found or study.scale.is_measured:
+        return reads.sizes if reads.found else None
+    # A few large sums have no typical feature, so a coarse rank asks the finest.
+    counts = reads.uncapped if study.scale.removes_mode else reads.of_finest()
+    return reads.sizes * np.exp2(find_shift(study.model, counts, reads.sizes, reads.cutoff))
+
+
 def thinnings(
-    model: Model, reads: Reads, weights: np.ndarray
+    model: Model, depths: np.ndarray | None, cutoff: int, weights: np.ndarray
 ) -> list[tuple[Thinning | None, np.ndarray]]:
     """Each thinning, or None, with the places of the comparisons that need it."""
     terms = [coefficient.term for coefficient in model.design.coefficients]
@@ -33,7 +47,7 @@ def thinnings(
     plain: list[int] = []
     for touched, places in by_terms.items():
         columns = np.flatnonzero([term in touched for term in terms])
-        thinning = _along(model, reads, columns) if reads.found else None
+        thinning = None if depths is None else _along(model, depths, cutoff, columns)
         if thinning is None:
             plain += places
         else:
@@ -41,9 +55,9 @@ def thinnings(
     return [*found, (None, np.array(plain))] if plain else found
 
 
-def _along(model: Model, reads: Reads, columns: np.ndarray) -> Thinning | None:
+def _along(model: Model, depths: np.ndarray, cutoff: int, columns: np.ndarray) -> Thinning | None:
     """So that `columns` of the design no longer predict depth. None if they never did."""
-    logs = np.log(reads.sizes) - np.log(reads.sizes).mean()
+    logs = np.log(depths) - np.log(depths).mean()
     projected = logs @ model.basis
     back = model.to_coefficients[columns]
     effects = back @ projected
@@ -55,5 +69,5 @@ def _along(model: Model, reads: Reads, columns: np.ndarray) -> Thinning | None:
         or special.fdtrc(len(effects), n - p, explained / len(effects) / noise) > DEPTH_P
     ):
         return None
-    thinning = Thinning.fully(model, model.matrix[:, columns] @ effects, reads.cutoff)
+    thinning = Thinning.fully(model, model.matrix[:, columns] @ effects, cutoff)
     return thinning if thinning.thins else None

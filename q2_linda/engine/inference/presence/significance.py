@@ -15,7 +15,7 @@ from q2_linda.engine.design.membership import compared_groups
 from q2_linda.engine.fitting.model import Model
 from q2_linda.engine.fitting.student import CONFIDENCE, t_quantile, two_sided_p
 from q2_linda.engine.inference.presence.clusters import DesignEffect, groupings
-from q2_linda.engine.inference.presence.depth import thinnings
+from q2_linda.engine.inference.presence.depth import effective_depths, thinnings
 from q2_linda.engine.inference.presence.information import Information, LogisticDesign
 from q2_linda.engine.inference.presence.logistic import fit_logistic, probabilities
 from q2_linda.engine.inference.presence.profile import Profile
@@ -73,7 +73,7 @@ def presence_tests(
     """Test those `rows` of `reads`, or else of the filtered table."""
     model, reads = study.model, study.reads.uncapped if reads is None else reads
     weights = np.array([comparison.weights for comparison in comparisons])
-    depths = study.reads.sizes if study.reads.found else None
+    depths = effective_depths(study)
     influence = weights @ model.to_coefficients @ model.basis.T
     pairs = zip(comparisons, influence)
     compared = np.array([compared_groups(c, model.design, model.values, w) >= 0 for c, w in pairs])
@@ -81,7 +81,7 @@ def presence_tests(
     done = [PresenceTests(*np.zeros((2, 0), dtype=np.intp), *np.zeros((5, 0)))]
     thinned = np.zeros(len(comparisons), dtype=bool)
     reasons = np.empty((len(rows), len(comparisons)), dtype=object)
-    for thinning, places in thinnings(model, study.reads, weights):
+    for thinning, places in thinnings(model, depths, study.reads.cutoff, weights):
         reasons[:, places] = _reasons(reads, rows, thinning, compared[places])
         testable = reasons[:, places] == ""
         if not testable.any():
