@@ -53,6 +53,7 @@ REGISTRY: dict[str, Trait] = {
     "missing-slope": Trait.NONE,
     "not-adjusted": Trait.NONE,
     "first-calibration": Trait.NONE,
+    "second-calibration": Trait.NONE,
     "few-clusters": Trait.NONE,
     "low-degrees-of-freedom": Trait.OF_TESTS,
     "references-disagree": Trait.NONE,

@@ -89,6 +89,12 @@ def _report_caveats(part: Part, thresholds: Thresholds) -> list[Caveat]:
             "where one group has lost many taxa. Fit again to use the present one."
         )
         caveats.append(Caveat("first-calibration", message))
+    elif part.result.fit.procedure == 2 and part.result.scale.removes_mode:
+        message = (
+            "This result was made by the second calibrated procedure, which gives false "
+            "discoveries where one taxon blooms. Fit again to use the present one."
+        )
+        caveats.append(Caveat("second-calibration", message))
     if thresholds.p_adjust_method == "none":
         message = (
             "The p-values are not adjusted for multiple testing, so many of the discoveries may be "

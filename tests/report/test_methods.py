@@ -145,11 +145,13 @@ def test_each_number_is_said_to_be_as_it_was_entered():
 def test_each_calibrated_procedure_is_named_with_its_own_response():
     first = paragraph(load(Path(__file__).parents[1] / "fixtures" / "format-1" / "calibrated"))
     assert "(procedure 1)" in first and "(CLR) abundances were fitted" in first
+    second = paragraph(load(Path(__file__).parents[1] / "fixtures" / "format-2" / "calibrated"))
+    assert "(procedure 2)" in second and "moderates" not in second
     now = paragraph(inputs.sites("site", inference="calibrated", data_type="proportions").result)
-    assert "(procedure 2)" in now and "log2 abundances were fitted" in now
+    assert "(procedure 3)" in now and "log2 abundances were fitted" in now
     assert "half of the feature's smallest" not in now
     known = paragraph(inputs.measured(inference="calibrated", total_load="cells").result)
-    assert "(procedure 2)" in known and "weighted mode" not in known and "t tests" not in known
+    assert "(procedure 3)" in known and "weighted mode" not in known and "t tests" not in known
 
 
 @pytest.mark.parametrize(

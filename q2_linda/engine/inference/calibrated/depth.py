@@ -46,12 +46,11 @@ def find_shift(
     counts.data = np.ceil(counts.data)  # only whole reads can be thinned
     shift, last_rates = np.zeros(len(depths)), np.zeros(len(depths))
     for _ in range(_MOST_STEPS):
-        effective = depths * np.exp2(shift)
-        rates = even_depths(model, effective, cutoff).rates
+        rates = even_depths(model, depths * np.exp2(shift), cutoff).rates
         if np.allclose(rates, last_rates, rtol=_SETTLED, atol=0):
             break
         logs = count_logs(counts, rates, Options.pseudocount, cutoff)
-        response = Response(logs, effective * rates, basis[:, :1])
-        shift += basis @ ((response.level_size - response.log_depth) @ basis)
+        response = Response(logs, depths, basis[:, :1], shift, rates)
+        shift = shift + basis @ ((response.level_size - response.log_depth) @ basis)
         last_rates = rates
     return shift

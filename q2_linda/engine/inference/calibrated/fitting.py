@@ -118,7 +118,9 @@ def _with_sizes(fitted: FitOutcome, study: Study, response: Response) -> FitOutc
     tester, model = CalibratedTester(fitted.fit), study.model
     single = np.eye(model.basis.shape[1])[1:]
     weight = min(point.mode_weight for point in tester.zero_points(single))
-    sizes = np.log2(study.filtered.depths) - response.unexplained(response.log_depth)
+    sizes = np.log2(response.totals / study.reads.per_value) - response.unexplained(
+        response.log_depth
+    )
     sizes += weight * response.size + (1 - weight) * response.level_size
     sizes += model.matrix[:, 1:] @ tester.biases(single)
     covariance = single.T @ tester.bias_covariance(single) @ single

@@ -36,6 +36,10 @@ def prepare_response(study: Study) -> tuple[Response, list[Caveat]]:
     if quantile < 1 and np.ptp(shift) > _SLIGHT_SHIFT:
         # Caps on plain shares would cut only the samples that are not diluted.
         counts = reads.winsorized(sample_totals(reads.uncapped) * np.exp2(shift), quantile)
+        # The typical feature has the same reads as before, out of other totals.
+        before, depths, basis = depths, loggable(sample_totals(counts)), study.model.unblocked_basis
+        shift = basis @ ((shift + np.log2(before / depths)) @ basis)
+        shift -= shift.mean()
     return evened_response(study, counts, depths, shift)
 
 
@@ -47,8 +51,7 @@ def evened_response(
     tolerated: float | None = None,
 ) -> tuple[Response, list[Caveat]]:
     reads, caveats = study.reads, list(study.reads.notes())
-    effective = depths * np.exp2(shift)
-    thinning = even_depths(study.model, effective, reads.cutoff, tolerated)
+    thinning = even_depths(study.model, depths * np.exp2(shift), reads.cutoff, tolerated)
     if thinning.thins and (counts.data % 1).any():
         message = (
             f"Depth differs more than {thinning.tolerated:g}-fold along the formula's terms, but "
@@ -57,5 +60,5 @@ def evened_response(
         caveats.append(Caveat("not-thinned", message))
         thinning = thinning._replace(factors=thinning.factors.clip(min=1))
     logs = count_logs(counts, thinning.rates, study.options.pseudocount, reads.cutoff)
-    response = Response(logs, effective * thinning.rates, study.model.basis, shift)
+    response = Response(logs, depths, study.model.basis, shift, thinning.rates)
     return response, [*caveats, *thinning.notes("The typical feature's number of reads")]

@@ -23,14 +23,20 @@ class Response:
     """Arrays with a number for each feature, unless they say otherwise."""
 
     def __init__(
-        self, logs: Logs, depths: np.ndarray, basis: np.ndarray, shift: np.ndarray | None = None
+        self,
+        logs: Logs,
+        totals: np.ndarray,
+        basis: np.ndarray,
+        shift: np.ndarray | None = None,
+        rates: np.ndarray | float = 1.0,
     ) -> None:
-        """`depths` are those that the typical feature has, which is 2^`shift` times the total."""
-        self.logs, self._basis = logs, basis
-        n = len(depths)
+        """`totals` are those before thinning at `rates`. `shift` is that of `find_shift`."""
+        self.logs, self.totals, self._basis = logs, totals, basis
+        n = len(totals)
         self.shift = np.zeros(n) if shift is None else shift
-        #: For each sample, centred.
-        self.log_depth = np.log2(depths) - np.log2(depths).mean()
+        #: For each sample, centred: the depth that the typical feature is left with.
+        self.log_depth = np.log2(totals * rates) + self.shift
+        self.log_depth -= self.log_depth.mean()
         self.times_seen = np.maximum(logs.seen @ np.ones(n), 1e-9)
         self.prevalence = self.times_seen / n
         self.mean = logs.excess @ np.ones(n) / self.times_seen
