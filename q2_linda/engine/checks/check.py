@@ -57,7 +57,7 @@ def _check(result: Result, study: Study, refits: Refits) -> Result:
     def with_replicates(study: Study) -> Study:
         return audit.random.applied_to(study) if harmed.any() else study
 
-    study = with_replicates(study)
+    as_fitted, study = study.model, with_replicates(study)
     tests, coverage = presence_tests(study, claims.comparisons, claims.rows)
     presence, of_presence = presence_table(result, study, tests, coverage.thinned)
     caveats += [*of_presence, *_replicate_notes(study, audit, bool(harmed.any()))]
@@ -72,7 +72,9 @@ def _check(result: Result, study: Study, refits: Refits) -> Result:
         if "calibrated" in failed:  # it uses the same replicates, so it would only say so again
             failed["calibrated"] &= ~not_independent
         failed["not-independent"] = not_independent
-        explained = explanations(study, audit, retested, logs, linear)
+        if harmed.any():  # a user who adds a column adds it to the formula as it stands
+            linear = LinearModel(as_fitted, claims.weights)
+        explained = explanations(study, audit, claims, logs, linear)
     discovered = result.coefficients["q_value"].to_numpy()[claims.places] <= result.options.alpha
     caveats += confounder_caveats(explained, claims, discovered)
 

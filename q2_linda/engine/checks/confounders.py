@@ -15,6 +15,7 @@ from scipy import linalg, special
 
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.checks.audit.alignment import by_unit, largest_units_within
+from q2_linda.engine.checks.audit.candidates import Shape, standardized
 from q2_linda.engine.checks.audit.findings import Audit
 from q2_linda.engine.checks.claims import Claims
 from q2_linda.engine.checks.linear import LinearModel
@@ -37,6 +38,8 @@ _LEVEL = 0.05
 _CLEAR_FALL = 1.28
 #: A column that widens a comparison's variance more than this is all but the comparison itself.
 _MOST_WIDENING = 10
+#: A column that explains a smaller share of the discoveries is named in their rows alone.
+_WORTH_A_WARNING = 0.05
 # Two numbers whose ranks agree this well are one quantity, as a dose and its logarithm are.
 _SAME_ORDER = 0.99
 
@@ -53,19 +56,26 @@ def explanations(
     study: Study, audit: Audit, claims: Claims, table: LogTable, linear: LinearModel
 ) -> dict[str, np.ndarray]:
     """For each column that explains any, a (features, comparisons) mask of the claims."""
-    columns = [c for c in _columns(audit.unused) if c.name not in audit.random.columns]
+    # Subjects and cages are no explanation, but a few batches are both that and replicates.
+    batches = (Shape.LARGE, Shape.ONE_SIDED)
+    replicates = {
+        finding.candidate.grouping.columns[-1]
+        for finding in audit.findings
+        if finding.candidate.shape not in batches
+    }
+    columns = [column for column in _columns(audit.unused) if column.name not in replicates]
     if not columns:
         return {}
-    units = [unit.codes for unit in audit.units]
+    units = [u.codes for u in audit.units if set(u.columns) <= {*replicates, *study.columns}]
     chance = np.array([_chance_of_going_with(column, linear, units) for column in columns])
     goes_with = np.column_stack(
         [adjust(of_comparison, "BH") <= _LEVEL for of_comparison in chance.T]
     )
-    explained = {}
+    explained: dict[str, np.ndarray] = {}
     for column, marked in zip(columns, goes_with & claims.margin.any(axis=0)):
         places = [k for k in np.flatnonzero(marked) if not _restates(column, study, claims, k)]
         if places and (mask := _removed_by(column, places, study, claims, table, linear)).any():
-            explained[column.name] = mask
+            explained[column.name] = explained.get(column.name, False) | mask
     return explained
 
 
@@ -84,8 +94,9 @@ def confounder_caveats(
         counts = Counter(
             {name: (mask & discovered)[:, k].sum() for name, mask in explained.items()}
         )
+        least = max(1, _WORTH_A_WARNING * discovered[:, k].sum())
         if shares := [
-            f"{quote(name)} would explain {n:,}" for name, n in counts.most_common() if n
+            f"{quote(name)} would explain {n:,}" for name, n in counts.most_common() if n >= least
         ]:
             found = f"{discovered[:, k].sum():,} for {quote(comparison.name)}"
             phrases[comparison.name] = f"of the {found}, {join_words(shares, 3)}"
@@ -101,16 +112,23 @@ def confounder_caveats(
 
 
 def _columns(unused: Unused) -> Iterator[_Column]:
-    """Numbers as a slope, and labels as groups if they are few. A gap is put at the mean."""
+    """Each way to add each column: numbers as a slope, and a few distinct values as groups.
+
+    A gap is put at the mean. But a drug may be left blank where none was taken, so in a short list
+    with gaps each value is also set against all else.
+    """
     for place, (name, codes) in enumerate(zip(unused.names, unused.codes)):
-        if (numbers := unused.numbers(place)) is not None:
-            scaled = numbers / np.nanmax(np.abs(numbers))
-            yield _Column(name, numbers, True, np.nan_to_num(scaled - np.nanmean(scaled))[:, None])
-        elif unused.n_groups[place] <= min(MANY_COEFFICIENTS + 1, len(codes) / 3):
-            values = np.where(codes == MISSING, np.nan, codes)
-            members = indicators(codes + 1).toarray()[:, 1:]
-            members[codes == MISSING] = members[codes != MISSING].mean(axis=0)
-            yield _Column(name, values, False, members)
+        n_groups, gaps, numbers = unused.n_groups[place], codes == MISSING, unused.numbers(place)
+        if numbers is not None:
+            yield _Column(name, numbers, True, standardized(numbers)[:, None])
+        if n_groups > min(MANY_COEFFICIENTS + 1, len(codes) / 3):
+            continue
+        members = indicators(codes + 1).toarray()[:, 1:]
+        if gaps.any() and n_groups <= 2:
+            yield from (_Column(name, one, False, one[:, None]) for one in members.T.copy())
+        if n_groups > (1 if numbers is None else 2):
+            members[gaps] = members[~gaps].mean(axis=0)
+            yield _Column(name, np.where(gaps, np.nan, codes), False, members)
 
 
 def _chance_of_going_with(

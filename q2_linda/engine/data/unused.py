@@ -22,7 +22,7 @@ MISSING = -1
 
 
 class Unused(NamedTuple):
-    """The columns that are filled in for at least half of the samples, and are not constant."""
+    """The columns that are filled in for a tenth of the samples or more, and are not constant."""
 
     names: list[str]
     #: (columns, samples). Equal values have equal codes, from 0 up to the column's `n_groups`.
@@ -64,7 +64,8 @@ def unused_columns(metadata: pd.DataFrame, rows: np.ndarray, used: Collection[st
     order = np.argsort(columns).astype(np.intp)
     ordered = np.array(places, dtype=np.intp).reshape(-1, len(rows))[order]
     codes, n_groups = _numbered_in_rows(_tidied(ordered, values))
-    kept = (n_groups > 1) & (2 * (codes != MISSING).sum(axis=1) >= len(rows))
+    filled = (codes != MISSING).sum(axis=1)
+    kept = (n_groups + (filled < len(rows)) > 1) & (10 * filled >= len(rows))
     kept_names = [names[columns[k]] for k in order[kept]]
     return Unused(kept_names, codes[kept], n_groups[kept], values, ordered[kept])
 
@@ -101,8 +102,8 @@ def _tidied(codes: np.ndarray, values: np.ndarray) -> np.ndarray:
     wanted = pd.unique(np.concatenate([ordered[:, 1:][repeats], grouping[grouping != MISSING]]))
     first: dict[str, int] = {}
     for code, value in zip(wanted.tolist(), values[wanted]):
-        if isinstance(value, str):
-            label = canonical(value)
+        if isinstance(value, (str, int)):
+            label = canonical(str(value))
             tidied[code] = MISSING if _is_gap(label) else first.setdefault(label, code)
     return tidied[codes]
 

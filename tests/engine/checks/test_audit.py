@@ -56,13 +56,33 @@ def runs():
     return counts(metadata, metadata.run), metadata
 
 
-def plots():
-    metadata = grid(plot=[f"plot {i}" for i in range(12)], core=range(4))
-    metadata["ph"] = np.repeat(np.linspace(4.1, 7.9, 12), 4)
+def plots(n=12):
+    metadata = grid(plot=[f"plot {i}" for i in range(n)], core=range(4))
+    metadata["ph"] = np.repeat(np.linspace(4.1, 7.9, n), 4)
     return counts(metadata, metadata["plot"]), metadata
 
 
+def split_plot():
+    metadata = grid(block=list("ABCDEF"), water=["dry", "wet"], core=range(4))
+    return counts(metadata, metadata.block, metadata.block + metadata.water), metadata
+
+
+def two_cages_each():
+    metadata = grid(dose=[0, 1], cage=[1, 2], mouse=range(5)).drop(columns="mouse")
+    return counts(metadata, 2 * metadata.dose + metadata.cage), metadata
+
+
+def blank_controls():
+    table, metadata = people(8, 4)
+    controls = grid(n=range(30)).rename(index="c{}".format).assign(group="a", person=None)
+    metadata = pd.concat([metadata.assign(group="b"), controls])[["group", "person"]]
+    return counts(metadata, metadata.person.fillna(metadata.index.to_series())), metadata
+
+
 WRONG = {
+    "fixed blocks": (split_plot, "water + block", "water + block + (1 | water:block)"),
+    "two cages in each group": (two_cages_each, "dose", "dose + (1 | dose:cage)"),
+    "a few plots": (lambda: plots(6), "ph", "ph + (1 | plot)"),
     "subjects": (people, "group", "group + (1 | person)"),
     "renumbered": (renumbered, "diet + (1 | mouse)", "diet + (1 | diet:mouse)"),
     "renumbered and left out": (renumbered, "diet", "diet + (1 | diet:mouse)"),
@@ -156,9 +176,6 @@ def sound_studies():
     table, metadata = people()
     shuffled = np.random.default_rng(0).permutation(metadata.group)
     yield table, metadata.assign(group=shuffled), "group"  # labels drawn sample by sample
-    # Subtypes of the cases, beside controls that have none.
-    metadata = grid(stage=["none"] * 4 + list("ABCD"), n=range(10))
-    yield counts(metadata, metadata.stage), metadata.assign(ill=halves(metadata)), "ill"
     # A score that goes with the disease, and has an effect by its size.
     metadata = grid(score=range(1, 8), n=range(14))
     metadata["ill"] = np.where(metadata.n < 2 * metadata.score - 1, "yes", "no")
@@ -169,11 +186,40 @@ def sound_studies():
     curve = metadata.month * 0, np.sqrt(metadata.month)
     yield counts(metadata, metadata.child, curve), metadata, "month + (1 | child)"
     yield counts(metadata, curve), metadata[["month"]], "month"
+    bend = metadata.month * 0, np.square(metadata.month - 5.5)
+    yield counts(metadata, bend), metadata[["month"]], "month"
 
 
 @pytest.mark.parametrize("table, metadata, formula", list(sound_studies()))
 def test_a_sound_formula_is_left_alone(table, metadata, formula):
     assert not codes(linda(table, metadata, formula)) & DESIGN_CODES
+
+
+@pytest.mark.parametrize("stages", [["none"] * 4 + list("ABCD"), list("ABCD")])
+def test_what_may_be_subtypes_is_pointed_out_and_changes_no_verdict(stages):
+    metadata = grid(stage=stages, n=range(160 // len(stages)))
+    metadata["ill"] = halves(metadata)
+    rng = np.random.default_rng(0)
+    size = 0.3 if "none" in stages else 0.085
+    effects = rng.normal(0, size, (5, 120))[pd.factorize(metadata.stage)[0]]
+    table = (counts(metadata) * np.exp(effects)).round()
+    told, untold = (checked(table, m, "ill") for m in (metadata, metadata[["ill"]]))
+    assert "If these are kinds or doses" in warning(told, "related-samples")
+    assert len(solid(told)) and told.coefficients["doubts"].equals(untold.coefficients["doubts"])
+
+
+def test_controls_without_a_subject_stand_alone():
+    table, metadata = blank_controls()
+    result = checked(table, metadata, "group")
+    assert 'fill in "person" for the 30 samples' in warning(result, "related-samples")
+    assert len(found(result)) >= 3 and solid(result).empty
+
+
+def test_a_few_discordant_twins_are_no_renumbering():
+    metadata = grid(family=range(60), twin=range(2))
+    metadata["group"] = np.where(np.arange(120) < np.where(metadata.twin, 54, 66), "a", "b")
+    table = counts(metadata, metadata.family.map(str) + metadata.group)
+    assert not codes(linda(table, metadata, "group + (1 | family)")) & DESIGN_CODES
 
 
 def test_the_design_is_described_by_names_and_counts_alone(tmp_path):

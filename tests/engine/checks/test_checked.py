@@ -51,7 +51,10 @@ def assert_well_formed(result, checked):
     assert (rows["scale_margin"] > 0).equals(clear) and (rows["doubts"] == "weak").equals(~clear)
     nearest = rows[["ci_lower", "ci_upper"]].abs().min(axis=1)
     assert rows["scale_margin"][clear].equals(nearest[clear])
-    assert tuple(presence.columns.drop("rank", errors="ignore")) == verdicts.PRESENCE_COLUMNS
+    assert (
+        tuple(presence.columns.drop(["rank", "taxon"], errors="ignore"))
+        == verdicts.PRESENCE_COLUMNS
+    )
     assert np.isfinite(presence.select_dtypes("number")).all(axis=None)
     assert presence["log2_odds_ratio"].between(presence["ci_lower"], presence["ci_upper"]).all()
 

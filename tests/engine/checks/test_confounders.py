@@ -73,3 +73,16 @@ def test_several_columns_are_joined():
     table, metadata = batches()
     rows = found(checked(table, metadata.assign(site=metadata.batch + "!"), "group"))
     assert set(rows["explained_by"]) == {"", "batch;site"}
+
+
+def test_batches_that_are_numbered_and_a_drug_that_is_left_blank_are_named_too():
+    metadata = grid(batch=[1, 2, 3], n=range(30))
+    case = metadata.pop("n") % 5 < np.repeat([1, 4, 1], 30)
+    metadata["group"] = np.where(case, "b", "a")
+    rows = found(checked(counts(metadata, metadata.batch), metadata, "group"))
+    assert (rows["explained_by"] == "batch").mean() > 0.8 and len(rows) > 20
+    metadata = metadata[["group"]].assign(
+        drug=np.where(case & (np.arange(90) % 3 > 0), "yes", None)
+    )
+    rows = found(checked(counts(metadata, metadata.drug.isna()), metadata, "group"))
+    assert (rows["explained_by"] == "drug").mean() > 0.8 and len(rows) > 20

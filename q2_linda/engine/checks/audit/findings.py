@@ -47,6 +47,8 @@ class Finding(NamedTuple):
     effect: DesignEffect
     #: The groups are other subjects at each level of a factor, which only share their numbers.
     renumbered: bool
+    #: The groups may be kinds or doses, and no replicates. Only the scientist can tell.
+    in_doubt: bool
 
     def harms(self, weights: np.ndarray) -> np.ndarray:
         """Marks the rows of the (comparisons, coefficients) `weights` that it makes too sure."""
@@ -59,12 +61,14 @@ class Finding(NamedTuple):
 
 class Audit(NamedTuple):
     findings: tuple[Finding, ...]
-    random: RandomPart  # with a term for each finding
+    random: RandomPart  # with a term for each finding that is not in doubt
+    offered: RandomPart  # and for one that is
     units: list[Grouping]  # those of `random`, and any subjects that are a fixed term
     unused: Unused
 
     def harmed(self, weights: np.ndarray) -> np.ndarray:
-        """Marks the rows of the (comparisons, coefficients) `weights` that any finding harms."""
-        return np.any(
-            [each.harms(weights) for each in self.findings] or [weights[:, 0] * 0], axis=0
-        )
+        """Marks the rows of the (comparisons, coefficients) `weights` that are surely harmed."""
+        harmed = np.zeros(len(weights), dtype=bool)
+        for finding in self.findings:
+            harmed |= finding.harms(weights) & (not finding.in_doubt)
+        return harmed

@@ -81,7 +81,7 @@ class RandomPart:
             for old in own[:1]:
                 new = old._replace(slopes=(*old.slopes, slope))
                 yield [new if term is old else term for term in self.terms]
-            yield [*self.terms, RandomTerm(False, (slope,), grouping)]
+            yield [*self.terms, RandomTerm(found.companion is not None, (slope,), grouping)]
         elif renumbered and any(term.grouping == grouping[1:] for term in self.terms):
             yield [
                 term._replace(grouping=grouping) if term.grouping == grouping[1:] else term

@@ -7,12 +7,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from q2_linda.engine.caveats import FORMULA_LEAD, Caveat
-from q2_linda.engine.checks.audit.candidates import HARMFUL, Kind
+from q2_linda.engine.checks.audit.candidates import HARMFUL, Kind, Shape
 from q2_linda.engine.checks.audit.findings import Audit, Finding
 from q2_linda.engine.data.metadata import column_names
+from q2_linda.engine.data.unused import MISSING
 from q2_linda.engine.design.comparisons import Comparison
 from q2_linda.engine.design.partitions import count_groups, is_constant_within
-from q2_linda.engine.errors import join_words, listing, quote
+from q2_linda.engine.errors import count_of, join_words, listing, quote
 from q2_linda.engine.formula.writing import write_formula
 from q2_linda.engine.results.replication import Replication, Unit
 from q2_linda.engine.study.prepare import Study
@@ -76,12 +77,13 @@ def design_caveats(
             sentences.append(
                 f"For {listing(names[pairs], 3)}, ignoring this pairing only costs power."
             )
+        sentences += (text for finding in findings for text in _cautions(finding, audit))
         sentences.append(FORMULA_LEAD + _mended_formula(study, audit))
         yield Caveat(code, " ".join(sentences), tuple(names[harms | pairs]))
 
 
 def _is_course(finding: Finding) -> bool:
-    return finding.candidate.is_course and not finding.renumbered
+    return finding.candidate.kind in (Kind.SLOPE, Kind.CELLS) and not finding.renumbered
 
 
 def _what_was_found(finding: Finding) -> str:
@@ -91,7 +93,7 @@ def _what_was_found(finding: Finding) -> str:
         finding.candidate.variable,
     )
     groups, count = join_words(map(quote, grouping.columns)), count_groups(grouping.codes)
-    if variable is None:
+    if variable is None or kind is Kind.UNUSED:
         return (
             f"Samples with the same {groups} are alike: the {len(grouping.codes):,} samples come "
             f"from {count:,} such groups."
@@ -113,8 +115,25 @@ def _what_was_found(finding: Finding) -> str:
     return f"Each {unit} has its own response to {name}, which its repeated samples share."
 
 
+def _cautions(finding: Finding, audit: Audit) -> Iterator[str]:
+    name = finding.candidate.grouping.columns[-1]
+    if finding.candidate.shape in (Shape.LARGE, Shape.ONE_SIDED, Shape.STEPS):
+        cure = (
+            "keep your formula. The verdicts take that to be so."
+            if finding.in_doubt
+            else f"keep your formula, and take {quote(name)} out of the metadata."
+        )
+        yield f"If these are kinds or doses, and not subjects, cages, plots or runs, {cure}"
+    codes = dict(zip(audit.unused.names, audit.unused.codes)).get(name, np.zeros(0))
+    if gaps := np.count_nonzero(codes == MISSING):
+        yield (
+            f"First fill in {quote(name)} for the {count_of(gaps, 'sample')} without it, with a "
+            "label of its own for any that stands alone."
+        )
+
+
 def _mended_formula(study: Study, audit: Audit) -> str:
     numbers = [f.candidate.variable for f in audit.findings if f.candidate.kind is Kind.NUMBER]
     names = {(variable.operand,) for variable in numbers if variable is not None}
     fixed = [term for term in study.formula.fixed if term not in names] or study.formula.fixed
-    return write_formula(fixed, audit.random.terms, column_names(study.metadata))
+    return write_formula(fixed, audit.offered.terms, column_names(study.metadata))

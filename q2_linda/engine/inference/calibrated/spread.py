@@ -17,10 +17,10 @@ _FEWEST_FEATURES, _MOST_FEATURES, _ENOUGH_CELLS = 20, 200, 200_000
 _LEAST_VARIANCE = 0.1
 
 
-def prevalent_rows(values: sparse.csr_array, most: int = _MOST_FEATURES) -> np.ndarray:
+def prevalent_rows(values: sparse.csr_array) -> np.ndarray:
     """The features from which the spread is measured, whatever the order of the table."""
     lengths = np.diff(values.indptr)
-    most = min(max(_ENOUGH_CELLS // values.shape[1], _FEWEST_FEATURES), most)
+    most = min(max(_ENOUGH_CELLS // values.shape[1], _FEWEST_FEATURES), _MOST_FEATURES)
     if len(lengths) <= most:
         return np.arange(len(lengths))
     rows = np.flatnonzero(lengths >= np.partition(lengths, -most)[-most])
