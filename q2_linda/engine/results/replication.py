@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from q2_linda.engine.design.comparisons import Comparison
-from q2_linda.engine.errors import count_of, join_words, quote
+from q2_linda.engine.errors import count_of, join_words, listing, quote
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,13 @@ class Replication:
         """A sentence on where each variable varies. Empty if the samples are independent."""
         if not self.units:
             return ""
+        by_unit: dict[str, list[str]] = {}
+        for name, unit in self.varies_between:
+            by_unit.setdefault(unit, []).append(name)
         phrases = (
-            f"{quote(name)} varies "
+            f"{listing(names)} {'varies' if len(names) == 1 else 'vary'} "
             + (f"from one {quote(unit)} to another" if unit else "from sample to sample")
-            for name, unit in self.varies_between
+            for unit, names in by_unit.items()
         )
         return f"{join_words(phrases)}."
 

@@ -121,7 +121,8 @@ WRONG = {
 def test_a_wrong_formula_is_mended_and_its_false_discoveries_are_not_solid(name, inference):
     make, formula, right = WRONG[name]
     table, metadata = make()
-    result = linda(table, metadata, formula, inference=inference)
+    focus = ["water"] if "block" in formula else None  # the blocks do differ
+    result = linda(table, metadata, formula, inference=inference, focus=focus)
     assert offered(result) == right and result.design.formula == formula
     result = result.check(table, metadata)
     assert len(found(result)) >= 3 and len(solid(result)) <= max(1, len(found(result)) / 20)

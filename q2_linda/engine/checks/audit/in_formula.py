@@ -45,6 +45,8 @@ def courses_in_factors(audited: Audited) -> Iterator[Candidate]:
 def numbered_subjects(audited: Audited, units: Sequence[Grouping]) -> Iterator[Candidate]:
     """Whole numbers that each repeat, and that the formula uses for nothing but one slope."""
     uses = [v.column for each in audited.model.design.coefficients for v in each.variables]
+    subjects = [unit.codes for unit in units]
+    subjects += [codes for f, codes in audited.factors.items() if len(f.levels) > FEW_VALUES]
     for variable in audited.numbers:
         if variable.function or uses.count(variable.column) > 1:
             continue
@@ -52,7 +54,7 @@ def numbered_subjects(audited: Audited, units: Sequence[Grouping]) -> Iterator[C
         distinct, codes, sizes = np.unique(np.rint(values), return_inverse=True, return_counts=True)
         is_whole = np.allclose(values, distinct[codes], rtol=0, atol=1e-6)
         # Numbers that vary within subjects are times.
-        is_time = not all(is_constant_within(codes, unit.codes) for unit in units)
+        is_time = not all(is_constant_within(codes, each) for each in subjects)
         if is_whole and len(sizes) > FEW_VALUES and np.median(sizes) > 1 and not is_time:
             # An age may have a curved effect, which the numbers of subjects never do.
             curve = trend(np.square(standardized(values)))
