@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from q2_linda import LindaError, linda
 from q2_linda.engine.checks import doubts
+from q2_linda.engine.inference.presence import depth
 from tests.engine.support import assert_same_numbers, codes, rows_of, small_study, warning
 
 TABLE, METADATA = small_study()
@@ -28,7 +29,9 @@ def checked(formula, table=TABLE, options=None, **question):
 
 @pytest.mark.parametrize("options", SETTINGS[:3])
 @pytest.mark.parametrize("random", ["", " + (1 | subject)"])
-def test_cells_equal_the_groups_of_one_combined_column(options, random):
+def test_cells_equal_the_groups_of_one_combined_column(options, random, monkeypatch):
+    # Presence is thinned along the terms compared, and the two formulas have other terms.
+    monkeypatch.setattr(depth, "_along", lambda *_: None)
     cells = checked(f"group * sex{random}", options=options, column="group:sex")
     order = ["a:f", "b:f", "c:f", "a:m", "b:m", "c:m"]
     combined = checked(f"cell{random}", options=options, column="cell", order=order)
@@ -36,9 +39,8 @@ def test_cells_equal_the_groups_of_one_combined_column(options, random):
     for ours, wanted in zip(cells.descriptions, combined.descriptions):
         assert ours == wanted.replace("cell::", "group:sex::")
         assert_same_numbers(rows_of(cells, ours), rows_of(combined, wanted), tolerance=1e-5)
-    if not options:  # Uneven sizes are thinned along the terms compared, and those differ.
-        assert cells.presence["feature_id"].equals(combined.presence["feature_id"])
-        assert_allclose(cells.presence["p_value"], combined.presence["p_value"], atol=1e-3)
+    assert cells.presence["feature_id"].equals(combined.presence["feature_id"])
+    assert_allclose(cells.presence["p_value"], combined.presence["p_value"], atol=1e-3)
 
 
 def test_the_rest_is_the_mean_of_the_other_groups_whatever_their_sizes():
