@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import islice
 from typing import Any
 
 from q2_linda.engine.errors import LindaError, listing, quote
@@ -44,9 +45,10 @@ def read(file: File, wanted: str) -> tuple[list[tuple[int, str]], list[str]]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and other things that are not read
-            filled = {name: x for name, x in sheets(True).items() if any(map(any, _rows(x, file)))}
-            name = _choose(list(filled), wanted)
-            rows = list(_rows(filled[name], file)) if filled else []
+            visible = sheets(True)
+            tables = [name for name, sheet in visible.items() if _holds_a_table(sheet, file)]
+            name = _choose(tables or list(visible), wanted)
+            rows = list(_rows(visible[name], file))
             if any(None in row for row in rows):
                 _refuse_bare_formulas(rows, sheets(False)[name], file)
     except LindaError:
@@ -57,9 +59,15 @@ def read(file: File, wanted: str) -> tuple[list[tuple[int, str]], list[str]]:
         ) from error
     width = max(map(len, rows), default=0)
     lines = ("\t".join([*map(_text, row), *[""] * (width - len(row))]) for row in rows)
-    others = listing(other for other in filled if other != name)
+    others = listing(other for other in tables if other != name)
     notes = [f"Of {file.name}, the sheet {quote(name)} was read, and not {others}."] * bool(others)
     return [(number, line) for number, line in enumerate(lines, 1) if line.strip()], notes
+
+
+def _holds_a_table(sheet: Any, file: File) -> bool:
+    """Unlike a cover sheet, it has a few rows of more than one cell."""
+    wide = (row for row in _rows(sheet, file) if len(row) - row.count(None) > 1)
+    return len(list(islice(wide, 3))) == 3
 
 
 def _choose(names: list[str], wanted: str) -> str:

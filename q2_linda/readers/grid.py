@@ -16,14 +16,13 @@ from q2_linda.engine.errors import LindaError, count_of, listing, quote
 from q2_linda.engine.labels import as_number, canonical
 from q2_linda.readers.files import check_cells
 from q2_linda.readers.sheet import Row, Sheet, is_number, note
+from q2_linda.readers.thousands import ENOUGH, thousands
 
 #: What programs and spreadsheets leave where a feature was not seen.
 EMPTY = ("", "NA", "NaN", "nan", "N/A", "n/a", "#N/A", "-")
 _BLOCK_CELLS = 2**16
 # So many different cells are enough to tell the decimal mark.
 _ENOUGH_CELLS = 5_000
-# Of this many decimals, one would start with 0 or lose a last 0. If none does, they are thousands.
-_MANY_THOUSANDS = 30
 _STARTS_WITH_NUMBER = re.compile(r" *[-+]?[\d\t]")
 
 
@@ -124,22 +123,21 @@ class _Reader:
         style = min(readings, key=lambda each: readings[each].count(None))
         rival = readings[COMMA if style is POINT else POINT]
         if None not in rival and rival != readings[style]:
-            has_counts = any(
-                cell.strip().isdigit() and int(cell) > 0 for cell in cells if cell.isascii()
-            )
-            style = self._settle(marked, has_counts)
+            style = self._settle({cell.strip() for cell in cells if is_number(cell)})
         example = next((x for x in marked if style.read(x) not in (None, as_number(x))), None)
         if example is None:
             return style, []
         read = f"{style.read(example):.12g}"
         return style, [note(f"In {self._sheet.name}, {quote(example)} was read as {read}.")]
 
-    def _settle(self, marked: list[str], has_counts: bool) -> NumberStyle:
-        """Every marked cell is like 1,234 or every one like 1.234."""
-        example = next(cell for cell in marked if POINT.read(cell) != COMMA.read(cell))
-        if has_counts and len(marked) >= _MANY_THOUSANDS:
-            return POINT if "," in example else COMMA
-        if "." in example and (self._sheet.separator != ";" or not has_counts):
+    def _settle(self, cells: set[str]) -> NumberStyle:
+        """Every cell with a mark is like 1,234, or every one like 1.234."""
+        example = min(cell for cell in cells if POINT.read(cell) != COMMA.read(cell))
+        style, signs = thousands(cells)
+        if signs >= ENOUGH:
+            return style
+        # In a workbook, a number with a point is nearly always stored as one.
+        if "." in example and not (signs and self._sheet.separator):
             return POINT
         raise LindaError(
             f"{quote(example)} could be {POINT.read(example):.12g} or {COMMA.read(example):.12g}, "

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from q2_linda.engine.data.bookkeeping import describes_features
 from q2_linda.engine.data.lineages import PREFIX_OF_RANK, lineage_column
 from q2_linda.readers import names
 
@@ -64,12 +65,17 @@ def _id_column(labels: pd.DataFrame) -> int | None:
     filled = [i for i, column in enumerate(columns) if (column != "").any()] or [0]
     ranks = [i for i in range(len(columns)) if is_rank(labels.columns[i])]
     unique = [i for i in filled if i not in ranks and columns[i].is_unique]
-    first = filled[0]
-    if first in unique:
-        # Numbers may be IDs too, so they give way only to a column that can be nothing else.
-        better = [i for i in unique[1:] if not columns[i].str.contains(";").any()]
-        return better[0] if better and are_row_numbers(columns[first]) else first
+    first = next((i for i in filled if names.plain(labels.columns[i]) != "confidence"), filled[0])
     named = [i for i in unique if labels.columns[i] and names.names_ids(labels.columns[i])]
+    # Row numbers and lineages may be IDs too, so they give way only to a better column.
+    better = [i for i in unique if i != first and not columns[i].str.contains(";").any()]
+    if are_row_numbers(columns[first]) and better:
+        return better[0]
+    if columns[first].str.contains(";").any():
+        named = [i for i in better if i in named and not describes_features(labels.columns[i])]
+        return named[0] if named else first
+    if first in unique:
+        return first
     if named and (first in ranks or not names.names_ids(labels.columns[first])):
         return named[0]
     return None if first in ranks and len(set(labels.columns[ranks])) > 1 else first

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from q2_linda.engine.caveats import Caveat
+from q2_linda.engine.data.bookkeeping import is_total
 from q2_linda.engine.data.spellings import number_readings
 from q2_linda.engine.errors import LindaError, count_of, listing, quote
 from q2_linda.engine.labels import as_number
@@ -16,6 +17,7 @@ from q2_linda.readers import biom_file, names
 from q2_linda.readers.files import list_files
 from q2_linda.readers.labels import are_row_numbers
 from q2_linda.readers.sheet import Sheet, note
+from q2_linda.readers.thousands import ENOUGH, thousands
 
 _INSDC = ("missing", "not applicable", "not collected", "not provided", "restricted access")
 # A code such as 007, or one too long for a float.
@@ -37,6 +39,9 @@ def load_metadata(source: Any) -> tuple[pd.DataFrame, tuple[Caveat, ...]]:
     place = _id_column(cells)
     types, missing = _directive(sheet, "#q2:types"), _directive(sheet, "#q2:missing")
     columns, notes = [], list(sheet.notes)
+    if strays := _units_and_totals(cells.iloc[:, place]):
+        notes += [note(f"Left out, as no sample: {sheet.where(number)}.") for number in strays]
+        cells = cells.drop(index=strays)
     for i, (name, column) in enumerate(cells.items()):
         if i == place or not (name or (column != "").any()):
             continue
@@ -70,7 +75,7 @@ def require_ids(metadata: pd.DataFrame) -> None:
 def _id_column(cells: pd.DataFrame) -> int:
     columns = [cells.iloc[:, place] for place in range(cells.shape[1])]
     filled = [i for i, column in enumerate(columns) if (column != "").any()]
-    distinct = [i for i in filled if columns[i].is_unique and (columns[i] != "").all()]
+    distinct = [i for i in filled if columns[i].is_unique and (columns[i].iloc[1:-1] != "").all()]
     headers = [names.plain(name) for name in cells.columns]
     named = [i for i in filled if names.SAMPLE_HEADER.fullmatch(headers[i]) or headers[i] == "id"]
     first = filled[0]
@@ -80,6 +85,14 @@ def _id_column(cells: pd.DataFrame) -> int:
     words = [i for i in distinct if any(as_number(cell) is None for cell in columns[i])]
     best_first = [i for i in [*named, first] if i in distinct] + named + words
     return best_first[0] if best_first else first
+
+
+def _units_and_totals(ids: pd.Series) -> list[int]:
+    """The lines of a first row with no ID, and of a last one with none or called a total."""
+    if len(ids) < 3 or (ids.iloc[1:-1] == "").any():
+        return []
+    first, last = ids.iloc[0], ids.iloc[-1]
+    return [ids.index[0]] * (not first) + [ids.index[-1]] * (not last or is_total(last))
 
 
 def _directive(sheet: Sheet, name: str) -> list[str]:
@@ -92,9 +105,12 @@ def _typed(column: pd.Series) -> tuple[pd.Series, str]:
     """Numbers if every cell is one, and an example if they were not written plainly."""
     labels = column.dropna().unique().tolist()
     readings = [] if any(map(_CODE.fullmatch, labels)) else number_readings(labels)
+    style, signs = thousands(labels)
+    if readings and signs >= ENOUGH:
+        readings = [[style.read(label) or 0.0 for label in labels]]
     if len(readings) != 1:
         return column, ""
     numbers = dict(zip(labels, readings[0]))
-    marked = next((label for label in labels if as_number(label) is None), None)
+    marked = next((label for label in labels if as_number(label) != numbers[label]), None)
     example = "" if marked is None else f"{quote(marked)} was read as {numbers[marked]:.12g}"
     return column.map(numbers).astype(np.float64), example

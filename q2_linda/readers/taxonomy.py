@@ -40,12 +40,9 @@ def _from_taxonomy(file: File) -> pd.Series | None:
     header, numeric = sheet.header, plain.numeric_columns(sheet)
     places = [place for place, is_numeric in enumerate(numeric) if not is_numeric]
     seconds = [row.cells[1] for row in [header, *sheet.first_rows] if row.width > 1]
-    if (
-        len(numeric) > 1
-        and not numeric[1]
-        and 2 * sum(";" in cell for cell in seconds) > len(seconds)
-    ):
-        # QIIME's layout, whose header may say anything, or be missing.
+    has_paths = 2 * sum(";" in cell for cell in seconds) > len(seconds)
+    if has_paths and sheet.columns[1:2] not in ([], ["taxon"]):
+        # QIIME's layout, but with another header or with none.
         above = header.number - _looks_like_lineage(header.cells[1])
         header, places = Row(above, ["id", "taxon", *header.cells[2:]]), [0, 1]
     if len(places) < 2:

@@ -37,6 +37,8 @@ _OTHER_FILES = {
 }
 _SAMPLED_LINES, _SAMPLED_CHARACTERS = 60, 20_000
 _BLOCK_CHARACTERS = 2**15
+# What Windows-1252 makes of another alphabet's code page, or of UTF-8.
+_GARBLED = re.compile(r"[^\0-\x7f]{4}|[ÂÃ][^\0-\x7f]")
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -120,7 +122,9 @@ def _scan(file: File) -> tuple[str, bool]:
     for encoding in marked[:1] or ["utf-8-sig", WINDOWS]:
         with suppress(UnicodeError):
             return encoding, _has_quotes(file, encoding)
-    raise _not_text(file, "is not text in UTF-8, UTF-16 or Windows-1252, nor Excel or BIOM")
+    raise _not_text(
+        file, "is neither Excel nor BIOM, and is not text all in UTF-8, UTF-16 or Windows-1252"
+    )
 
 
 def _has_quotes(file: File, encoding: str) -> bool:
@@ -128,7 +132,7 @@ def _has_quotes(file: File, encoding: str) -> bool:
     found, length = False, 0
     with file.open() as stream:
         for text in codecs.iterdecode(iter(lambda: stream.read(2**20), b""), encoding):
-            if "\0" in text:
+            if "\0" in text or (encoding == WINDOWS and _GARBLED.search(text)):
                 raise UnicodeError
             found = found or '"' in text
             length = 0 if "\n" in text or "\r" in text else length + len(text)

@@ -126,6 +126,18 @@ def test_metadata_keeps_every_column_and_qiimes_directives(tmp_path):
     assert_same(read_metadata(saved(tmp_path, content)), wanted)
 
 
+def test_metadata_with_units_a_total_and_thousands_behind_a_cover_sheet(tmp_path):
+    reads = [800, 2034, 3268, 4502, 5736, 6970]
+    shown = ["(reads)", *(f"{count:,}".replace(",", ".") for count in reads), "23.310"]
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        pd.Series(["Our study"]).to_excel(book, sheet_name="Cover", index=False)
+        frame = pd.DataFrame({"sample": ["", *"abcdef", "Total"], "depth": shown})
+        frame.to_excel(book, sheet_name="Sheet2", index=False)
+    metadata = read_metadata(tmp_path / "book.xlsx")
+    assert metadata["depth"].to_dict() == dict(zip("abcdef", reads))
+    assert len(metadata.attrs["notes"]) == 3
+
+
 def test_rs_bare_na_is_missing_and_its_row_numbers_are_no_ids(tmp_path):
     content = '"","diet","SampleID"\n"1",NA,"b"\n"2","NA","a"\n'
     assert read_metadata(saved(tmp_path, content))["diet"].fillna("").to_dict() == {
@@ -167,6 +179,10 @@ REFUSED = {
     "CoverM without": ("Genome\ts1 Length\nbin\t5\n", 'only "Length"'),
     "Kraken cut short": (KRAKEN[: KRAKEN.rindex("\tS")], "too few or too many cells"),
     "Kraken trimmed": (KRAKEN.replace("  ", ""), "lost the indentation"),
+    "Kraken with text": (KRAKEN.replace("\t900\t", "\tn/a\t"), '"n/a" is no count .* line 1'),
+    "Cyrillic": ((HEAD + "кишечник\t1\t2").encode("cp1251"), "CSV in UTF-8"),
+    "two encodings": ((HEAD + "é\t1\t2\n").encode() + b"\xe8\t1\t2", "CSV in UTF-8"),
+    "perhaps thousands": (HEAD + "y\t1.234\t870\n", "could be 1.234 or 1234"),
     "pickle": (pickle.dumps(COUNTS), "never opened"),
     "R": (gzip.compress(b"X\n\0\0\0\3"), "R object"),
     "old Excel": (b"\xd0\xcf\x11\xe0" + bytes(99), "Save it as .xlsx"),
@@ -262,12 +278,13 @@ def mutated(content, rng):
     return bytes(content)
 
 
-@pytest.mark.parametrize("name", PROGRAMS)
-def test_a_damaged_file_is_read_or_refused_and_never_crashes(name, tmp_path, rounds=12):
+# The HDF5 library itself can crash on damage within a file, and no check can precede it.
+@pytest.mark.parametrize("name", sorted(PROGRAMS.keys() - {"biom_2"}))
+def test_a_damaged_file_is_read_or_refused_and_never_crashes(name, tmp_path):
     path = PROGRAMS[name][0](tmp_path)
     content = (path if path.is_file() else max(path.rglob("*.*"))).read_bytes()
     rng = random.Random(name)
-    for _ in range(rounds):
+    for _ in range(12):
         path = saved(tmp_path, mutated(content, rng))
         for read in (read_metadata, read_taxonomy):
             with contextlib.suppress(LindaError):

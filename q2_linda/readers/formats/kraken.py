@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import PurePosixPath
 
@@ -15,7 +15,8 @@ import numpy as np
 
 from q2_linda.engine.data.given import GivenTable
 from q2_linda.engine.data.lineages import PREFIX_OF_RANK
-from q2_linda.engine.errors import LindaError
+from q2_linda.engine.errors import LindaError, quote
+from q2_linda.engine.labels import as_number
 from q2_linda.readers.assembly import UNNAMED, frame
 from q2_linda.readers.files import check_cells
 from q2_linda.readers.names import sample_names
@@ -32,7 +33,9 @@ _UNIQ_HEADER = ["%", "reads", "taxReads"]
 
 def sniff(sheet: Sheet) -> bool:
     first = _first_rows(sheet)
-    return bool(first) and (_uniq_header(sheet) is not None or all(map(_is_clade, first[:3])))
+    return bool(first) and (
+        _uniq_header(sheet) is not None or 2 * sum(map(_is_clade, first[:5])) > len(first[:5])
+    )
 
 
 def read(sheet: Sheet) -> GivenTable:
@@ -137,11 +140,14 @@ def _not_indented(sheet: Sheet, number: int) -> LindaError:
     )
 
 
-def _reads(cells: Iterable[str], sheet: Sheet) -> np.ndarray:
-    try:
-        return np.array(list(map(int, cells)), dtype=float)
-    except (ValueError, OverflowError) as error:
-        raise LindaError(
-            f"A count of reads is no whole number, in {sheet.name} ({str(error)[:80]}). Give the "
-            "report as Kraken wrote it."
-        ) from None
+def _reads(cells: list[str], sheet: Sheet) -> np.ndarray:
+    with suppress(ValueError):
+        reads = np.fromiter(map(float, cells), float, len(cells))
+        if np.isfinite(reads).all() and not (reads % 1).any():
+            return reads
+    cell = next(cell for cell in cells if (number := as_number(cell)) is None or number % 1)
+    line = next(number for number, line in sheet.lines() if cell in line.split("\t")[1:])
+    raise LindaError(
+        f"{quote(cell[:40])} is no count of reads, in {sheet.where(line)}. Give the report as "
+        "Kraken wrote it."
+    )
