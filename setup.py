@@ -55,7 +55,6 @@ setup(
         "test": [
             "biom-format",
             "dask[distributed]",
-            "h5py",
             "hypothesis",
             "openpyxl",
             "playwright",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import pandas as pd
 
 from q2_linda.engine.caveats import Caveat, announce
@@ -52,7 +54,7 @@ def read_table(source: Paths, samples: str | None = None) -> pd.DataFrame:
 
 def read_taxonomy(source: Paths) -> pd.Series:
     """Read lineages by feature ID, from a taxonomy or from a table that carries one."""
-    return load_taxonomy(source)
+    return _with_notes(*load_taxonomy(source))
 
 
 def read_metadata(source: Paths) -> pd.DataFrame:
@@ -66,6 +68,6 @@ def read_metadata(source: Paths) -> pd.DataFrame:
     return _with_notes(metadata, notes)
 
 
-def _with_notes(table: pd.DataFrame, notes: tuple[Caveat, ...]) -> pd.DataFrame:
+def _with_notes(table: Any, notes: tuple[Caveat, ...]) -> Any:
     table.attrs["notes"] = tuple(caveat.message for caveat in notes)
     return table

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.given import as_given
 from q2_linda.engine.progress import step
 from q2_linda.readers.biom_file import from_biom
@@ -15,10 +16,12 @@ from q2_linda.readers.taxonomy import load_taxonomy
 
 def resolve(table: Any, metadata: Any, taxonomy: Any) -> tuple[Any, Any, Any]:
     """Any may be None. Without a taxonomy, the table's own lineages are used."""
-    notes: tuple[Any, ...] = ()
+    notes: tuple[Caveat, ...] = ()
     if is_path(metadata):
         metadata, notes = load_metadata(metadata)
-    taxonomy = resolve_taxonomy(taxonomy)
+    if is_path(taxonomy):
+        taxonomy, more = load_taxonomy(taxonomy)
+        notes += more
     if table is None:
         return None, metadata, taxonomy
     if is_path(table):
@@ -29,4 +32,4 @@ def resolve(table: Any, metadata: Any, taxonomy: Any) -> tuple[Any, Any, Any]:
 
 
 def resolve_taxonomy(taxonomy: Any) -> Any:
-    return load_taxonomy(taxonomy) if is_path(taxonomy) else taxonomy
+    return load_taxonomy(taxonomy)[0] if is_path(taxonomy) else taxonomy

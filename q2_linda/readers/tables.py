@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from q2_linda.readers.formats import FORMATS, plain
 from q2_linda.readers.names import sample_names
 from q2_linda.readers.sheet import Sheet, note
 
+_MOST_NOTES = 5
 _NO_REPORT = re.compile(r"readme|metadata|manifest|sample.?sheet|notes|\blog\b", re.IGNORECASE)
 
 
@@ -130,4 +132,15 @@ def _joined(read: list[_Read], file_names: list[str]) -> GivenTable:
         given = given._replace(lineages=lineages[~lineages.index.duplicated()])
     if len(samples) > len(read) and any(each.given.orientation == "unknown" for each in read):
         given = given._replace(orientation="unknown")
-    return given.noting(*(caveat for each in read for caveat in each.given.notes))
+    return given.noting(*_first_few(caveat for each in read for caveat in each.given.notes))
+
+
+def _first_few(caveats: Iterable[Caveat]) -> Iterator[Caveat]:
+    """Hundreds of files may each earn the same note, with their own name in it."""
+    by_code = defaultdict(list)
+    for caveat in dict.fromkeys(caveats):
+        by_code[caveat.code].append(caveat)
+    for code, alike in by_code.items():
+        yield from alike[:_MOST_NOTES]
+        if rest := alike[_MOST_NOTES:]:
+            yield Caveat(code, f"The other files gave {count_of(len(rest), 'more such remark')}.")

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.given import GivenTable
 from q2_linda.engine.data.lineages import PREFIX_OF_RANK, is_lineage, lineages_by_id
 from q2_linda.engine.data.ranks import parse_lineage
@@ -18,23 +19,27 @@ from q2_linda.readers.sheet import Row, Sheet
 from q2_linda.readers.tables import load_table
 
 
-def load_taxonomy(source: Any) -> pd.Series:
+def load_taxonomy(source: Any) -> tuple[pd.Series, tuple[Caveat, ...]]:
     """Several files are joined, as GTDB-Tk's summaries of bacteria and archaea must be."""
     files = list_files(source)
-    first = _from_taxonomy(files[0])
-    if first is None:
-        return _from_table(load_table(source), files[0])
-    others = (each for file in files[1:] if (each := _from_taxonomy(file)) is not None)
-    known = lineages_by_id(pd.concat([first, *others]))
+    sheets = (Sheet(file, "taxonomy") for file in files if not biom_file.sniff(file.start()))
+    found: list[pd.Series] = []
+    notes: tuple[Caveat, ...] = ()
+    for sheet in sheets:
+        if (lineages := _from_taxonomy(sheet)) is None:
+            break
+        found.append(lineages)
+        notes += sheet.notes
+    if len(found) < len(files):
+        given = load_table(source)
+        return _from_table(given, files[0]), given.notes
+    known = lineages_by_id(pd.concat(found))
     known.pop("", None)
-    return as_series(list(known.values()), list(known))
+    return as_series(list(known.values()), list(known)), notes
 
 
-def _from_taxonomy(file: File) -> pd.Series | None:
-    """None if the file is not one with columns of lineages or ranks."""
-    if biom_file.sniff(file.start()):
-        return None
-    sheet = Sheet(file, "taxonomy")
+def _from_taxonomy(sheet: Sheet) -> pd.Series | None:
+    """None if the sheet is not one with columns of lineages or ranks."""
     if next(each for each in FORMATS if each.sniff(sheet)) is not plain:
         return None
     header, numeric = sheet.header, plain.numeric_columns(sheet)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from q2_linda.engine.data.lineages import is_informative, split_lineage
-from q2_linda.engine.data.ranks import RANKS, levels, parse_lineage
+from q2_linda.engine.data.ranks import RANKS, Classification, levels, parse_lineage
 from q2_linda.engine.data.taxa import UNCLASSIFIED, Taxon, taxon_of
 
 #: With more tips than this, their branches merge, so the tree stops at a coarser rank.
@@ -40,11 +40,13 @@ class Clades(NamedTuple):
     tip: np.ndarray
     #: The name of each level.
     ranks: list[str]
+    #: How far the ranks of unprefixed lineages stand from their usual places.
+    shift: int
 
 
-def path_of(lineage: str) -> Path:
+def path_of(lineage: str, shift: int) -> Path:
     parsed = parse_lineage(lineage)
-    found, steps = levels(parsed), [Step(-1, "", "")]
+    found, steps = levels(parsed, shift), [Step(-1, "", "")]
     for place, (part, level) in enumerate(zip(parsed.parts, found)):
         if not any(found[place:]):  # an ending without prefixes follows on
             level = steps[-1].level + 2
@@ -69,7 +71,8 @@ def clades_of(lineages: Sequence[str]) -> Clades:
 
 @lru_cache(maxsize=1)  # every comparison of a report has the same tree
 def _clades_of_distinct(lineages: tuple[str, ...]) -> Clades:
-    ends = [path_of(lineage) for lineage in lineages]
+    shift = Classification(lineages).shift
+    ends = [path_of(lineage, shift) for lineage in lineages]
     deepest = max((path[-1].level for path in ends if path), default=0)
     # In longer lineages, such as PR2's, nothing says which level is which rank.
     ranks = [f"level {k + 1}" for k in range(deepest + 1)] if deepest >= len(RANKS) else list(RANKS)
@@ -90,6 +93,7 @@ def _clades_of_distinct(lineages: tuple[str, ...]) -> Clades:
         [_taxon(path) for path in paths],
         np.array([place[path] for path in ends]),
         ranks[: deepest + 1],
+        shift,
     )
 
 

@@ -27,6 +27,9 @@ _DTYPES: dict[str, Any] = {
     "text": object,
 }
 _TYPE_OF_KIND = {"f": "float", "i": "integer", "u": "integer", "b": "boolean"}
+# From 3.1, pandas reads every float exactly, and warns of being asked to.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACTLY = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 _MAY_BE_MISSING = ("float", "optional boolean")
 # Only so many rows are held as text at a time.
 _ROWS_PER_BLOCK = 2**13
@@ -74,8 +77,8 @@ def read_table(path: Path, layout: dict[str, Any]) -> pd.DataFrame:
         dtype={name: _DTYPES[type_] for name, type_ in types.items()},
         keep_default_na=False,
         na_values={name: [""] for name, type_ in types.items() if type_ in _MAY_BE_MISSING},
-        float_precision="round_trip",
         skip_blank_lines=False,
+        **_EXACTLY,
     )
     if list(frame) != list(types):
         raise ValueError(f"{path.name} has other columns")

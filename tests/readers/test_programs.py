@@ -6,6 +6,7 @@ import pytest
 
 from q2_linda import linda, plot, read_table, read_taxonomy
 from q2_linda.report import write_report
+from q2_linda.report.clades import clades_of
 from tests.readers import programs
 from tests.readers.programs import COUNTS, LINEAGES, METADATA, NAMES, PROGRAMS, tsv, write
 
@@ -52,6 +53,12 @@ def test_paths_serve_wherever_the_inputs_do(tmp_path):
     assert set(pd.read_table(tmp_path / "report/results.tsv")["taxon"]) == set(NAMES["species"])
     labels = plot.effects(result, result.comparisons[0].name, book, alpha=1).get_yticklabels()
     assert labels and all(label.get_text().startswith("Gen") for label in labels)
+
+
+def test_the_reports_tree_names_the_ranks_of_a_nanopore_table(tmp_path):
+    clades = clades_of(read_taxonomy(programs.epi2me(tmp_path)).tolist())
+    genera = clades.level == clades.ranks.index("genus")
+    assert {taxon.name for taxon, kept in zip(clades.taxa, genera) if kept} == set(NAMES["genus"])
 
 
 TAXONOMIES = {

@@ -3,18 +3,27 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from q2_linda.engine.caveats import Caveat
+from q2_linda.engine.data.lineages import lineages_by_id
 from q2_linda.engine.data.table import Table, sample_totals
+from q2_linda.engine.errors import listing
 from q2_linda.engine.labels import as_labels
 
 UNASSIGNED = "holding reads that were not assigned"
 TOTAL = "being a total of other features"
 BOOKKEEPING = "being bookkeeping, not a feature"
 METADATA = "being a column of the metadata"
+OVERRIDE = 'To test every row as it stands, set reading to "literal".'
+
+#: To repeat a result's study: its reason for leaving out each feature, by ID. What it took for
+#: unassigned reads or for higher ranks stands, whatever the taxonomy or the release is now.
+Precedent = Mapping[str, str]
 
 # HUMAnN's and MetaPhlAn's, which may be followed by a description or a stratum.
 _IN_CAPITALS = (
@@ -62,7 +71,26 @@ def reasons_by_name(table: Table) -> np.ndarray:
     return np.array([kinds[m.lastindex or 0] if m else "" for m in matches], dtype=object)
 
 
-def find_unassigned(ids: pd.Index, lineages: Mapping[str, str]) -> np.ndarray:
+def unassigned_rows(table: Table, taxonomy: Any, precedent: Precedent | None) -> np.ndarray:
+    ids = table.feature_ids
+    if precedent is not None:
+        return as_before(ids, precedent, UNASSIGNED)
+    return _find_unassigned(ids, lineages_by_id(taxonomy, ids))
+
+
+def as_before(ids: pd.Index, precedent: Precedent, reason: str) -> np.ndarray:
+    return ids.isin([name for name, why in precedent.items() if why == reason])
+
+
+def unassigned_note(ids: Iterable[str]) -> Caveat:
+    note = (
+        f"Reads that were not assigned ({listing(ids, 3)}) were not tested, and count towards "
+        f"no sample's total. {OVERRIDE}"
+    )
+    return Caveat("note-unassigned-reads", note)
+
+
+def _find_unassigned(ids: pd.Index, lineages: Mapping[str, str]) -> np.ndarray:
     """Mark the rows that pool the reads which were given no name.
 
     A profiler has one such row, whose ID may say nothing, as MOSHPIT's "0" does. An ASV or a genome

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -19,8 +19,7 @@ _SYNONYMS = {"domain": 1, "phyla": 2, "classes": 3, "families": 5, "genera": 6, 
 _PREFIX = re.compile(r"(sk|[a-z])__?")
 _PADDING = "__"
 _SPECIES = RANKS.index("species") + 1
-_LEVEL_OF_ENDING = {"ales": RANKS.index("order") + 1, "aceae": RANKS.index("family") + 1}
-# So many of those names must agree. SILVA's eukaryotes, among others, keep to no positions.
+# So many of the names that show a rank must agree. SILVA's eukaryotes keep to no positions.
 _AGREEING = 0.8
 
 
@@ -67,18 +66,30 @@ def shift_by_names(lineages: Iterable[Lineage]) -> int | None:
     have both a domain and a kingdom, so they are shifted by 1. None if the names disagree, or if
     they say nothing and there is no usual reading.
     """
-    shifts: Counter[int] = Counter()
-    lengths: Counter[int] = Counter()
-    for lineage in lineages:
-        parts = lineage.parts[_is_rooted(lineage) :]
-        lengths[len(parts) - (not lineage.parts[-1])] += 1
-        for ending, level in _LEVEL_OF_ENDING.items():
-            places = [i for i, part in enumerate(parts, 1) if part.endswith(ending)]
-            shifts.update(place - level for place in places[:1])
-    if not shifts:
-        return 0 if lengths.most_common(1)[0][0] <= _SPECIES else None
-    shift, count = shifts.most_common(1)[0]
-    return shift if count >= _AGREEING * sum(shifts.values()) else None
+    paths = [lineage.parts[_is_rooted(lineage) :] for lineage in lineages]
+    for signs in (_orders_and_families, _phyla_and_species):
+        if shifts := Counter(place - level for path in paths for place, level in signs(path)):
+            shift, count = shifts.most_common(1)[0]
+            return shift if count >= _AGREEING * sum(shifts.values()) else None
+    lengths = Counter(len(path) - (path[-1:] == ("",)) for path in paths)
+    return 0 if lengths.most_common(1)[0][0] <= _SPECIES else None
+
+
+def _orders_and_families(path: tuple[str, ...]) -> Iterator[tuple[int, int]]:
+    """A name's place and its level. Only the first counts, since lower ranks may be padded."""
+    for ending, rank in (("ales", "order"), ("aceae", "family")):
+        places = [place for place, name in enumerate(path, 1) if name.endswith(ending)]
+        yield from ((place, RANKS.index(rank) + 1) for place in places[:1])
+
+
+def _phyla_and_species(path: tuple[str, ...]) -> Iterator[tuple[int, int]]:
+    """Weaker signs: a phylum ends in -ota, and a species starts with the name of its genus."""
+    phyla = [i for i, name in enumerate(path, 1) if name.endswith("ota") and name != "Eukaryota"]
+    yield from ((place, RANKS.index("phylum") + 1) for place in phyla[:1])
+    genus, species = ("", "", *path)[-2:]
+    epithet = species.removeprefix(f"{genus} ")
+    if epithet != species and epithet[:1].islower() and is_informative(species):
+        yield len(path), _SPECIES
 
 
 def _is_rooted(lineage: Lineage) -> bool:

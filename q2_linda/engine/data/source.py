@@ -1,8 +1,8 @@
-"""From the table as given to the features to test, at any rank. Each decision leaves a note."""
+"""The features of a table, at any rank. Each decision leaves a note."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,20 +13,11 @@ import pandas as pd
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data import bookkeeping
 from q2_linda.engine.data.amounts import Amounts, judge_amounts
-from q2_linda.engine.data.given import as_given
+from q2_linda.engine.data.bookkeeping import OVERRIDE, Precedent
 from q2_linda.engine.data.lineages import dotted_parts, lineages_by_id
-from q2_linda.engine.data.matching import match_samples
-from q2_linda.engine.data.metadata import shared_columns
-from q2_linda.engine.data.nesting import (
-    find_parts,
-    hidden_parents,
-    is_stratum,
-    stacked_levels,
-)
 from q2_linda.engine.data.ranks import RANKS, Classification, level_name, read_rank
 from q2_linda.engine.data.table import (
     Table,
-    as_table,
     sample_totals,
     sum_rows,
     with_data,
@@ -36,13 +27,7 @@ from q2_linda.engine.errors import LindaError, count_of, join_words, listing, qu
 from q2_linda.engine.options import Options
 
 OTHER_RANK = "being at another rank"
-_HOLDS_OTHERS = "holding the reads of other rows"
 _SPECIES = RANKS.index("species") + 1
-_OVERRIDE = 'To test every row as it stands, set reading to "literal".'
-
-#: To repeat a result's study: its reason for leaving out each feature, by ID. What it took for
-#: unassigned reads or for higher ranks stands, whatever the taxonomy or the release is now.
-Precedent = Mapping[str, str]
 
 
 class Selection(NamedTuple):
@@ -112,11 +97,11 @@ class Source:
 
     def _without_unassigned(self, summed: Selection) -> Selection:
         """Features with no lineage add up to a row of unassigned reads, as in a collapsed table."""
-        rows = _unassigned_rows(summed.table, None, self.precedent)
+        rows = bookkeeping.unassigned_rows(summed.table, None, self.precedent)
         if self.options.reading == "literal" or rows.all() or not rows.any():
             return summed
         table = summed.table.without(rows, bookkeeping.UNASSIGNED)
-        note = _unassigned_note(summed.table.feature_ids[rows])
+        note = bookkeeping.unassigned_note(summed.table.feature_ids[rows])
         return summed._replace(table=table, caveats=(*summed.caveats, note))
 
     @property
@@ -148,7 +133,7 @@ class Source:
             f"{count_of(len(table.feature_ids), 'row')} at the rank {quote(name)} were analysed."
         )
         if rank is None:
-            note += f" Set rank to choose another. {_OVERRIDE}"
+            note += f" Set rank to choose another. {OVERRIDE}"
         return Selection(table, name, (Caveat("note-stacked-table", note),))
 
     def _classified_stack(self, level: int) -> tuple[list[str], Classification]:
@@ -195,131 +180,7 @@ def _sum(
     )
     if classification.shift:
         note += (
-            " The lineages have no prefixes, and their names put the order at level "
-            f"{RANKS.index('order') + 1 + classification.shift}, so ranks were counted from there."
+            " The lineages have no prefixes, and their names put the genus at level "
+            f"{RANKS.index('genus') + 1 + classification.shift}, so ranks were counted from there."
         )
     return Selection(summed, name, (Caveat("note-summed-by-rank", note),), summed=True)
-
-
-def read_source(
-    given: Any,
-    metadata: pd.DataFrame,
-    options: Options,
-    taxonomy: Any = None,
-    precedent: Precedent | None = None,
-) -> tuple[Source, pd.DataFrame]:
-    """Also gives the metadata, indexed by the table's samples."""
-    given = as_given(given)
-    table, changed = as_table(given.table)
-    table, metadata, matched = match_samples(table, metadata, given.orientation)
-    notes = (*given.notes, *changed, *matched, *_taxonomy_notes(table, taxonomy))
-    unassigned = np.zeros(len(table.sample_ids))
-    source = Source(table, None, unassigned, notes, taxonomy, options, given.rescaled, precedent)
-    return source if options.reading == "literal" else _features_only(source, metadata), metadata
-
-
-def _taxonomy_notes(table: Table, taxonomy: Any) -> list[Caveat]:
-    if taxonomy is None:
-        return []
-    found = lineages_by_id(taxonomy, table.feature_ids).keys() - lineages_by_id(taxonomy).keys()
-    note = (
-        f"The taxonomy's IDs were matched to {count_of(len(found), 'feature')} of the table "
-        'without regard to an ending such as ".fa".'
-    )
-    return [Caveat("note-ids-matched", note)] if found else []
-
-
-def _unassigned_rows(table: Table, taxonomy: Any, precedent: Precedent | None) -> np.ndarray:
-    ids = table.feature_ids
-    if precedent is not None:
-        return _as_before(ids, precedent, bookkeeping.UNASSIGNED)
-    return bookkeeping.find_unassigned(ids, lineages_by_id(taxonomy, ids))
-
-
-def _features_only(source: Source, metadata: pd.DataFrame) -> Source:
-    table, unassigned = source.table, source.unassigned
-    reasons = bookkeeping.reasons_by_name(table)
-    reasons[_unassigned_rows(table, source.taxonomy, source.precedent)] = bookkeeping.UNASSIGNED
-    copies = bookkeeping.find_metadata(table, shared_columns(metadata, table))
-    # Where most features are in the metadata too, it is the table that was joined to it.
-    if 2 * copies.sum() <= len(copies):
-        reasons[copies & (reasons == "")] = bookkeeping.METADATA
-    rows = np.flatnonzero(reasons == bookkeeping.UNASSIGNED)
-    if len(rows):
-        whole_rows = [row for row in rows if not is_stratum(table.feature_ids[row])]
-        unassigned = sample_totals(table.values[np.array(whole_rows, dtype=int)])
-    table = table.without(reasons != "", reasons[reasons != ""])
-    if table.feature_ids.empty:
-        raise LindaError(f"The table has only {listing(table.aside[0].ids)}, and no features.")
-
-    unstratified, notes = _choose_strata(table, source.options)
-    levels = None if notes else stacked_levels(table)
-    if levels is None:
-        table, more = _without_hidden_parents(unstratified, source.precedent)
-        table, notes = (
-            table.without(bookkeeping.find_totals(table), bookkeeping.TOTAL),
-            notes + more,
-        )
-    source = replace(source, table=table, levels=levels, unassigned=unassigned)
-    return source.noting([*_aside_caveats(table), *notes])
-
-
-def _without_hidden_parents(
-    table: Table, precedent: Precedent | None
-) -> tuple[Table, tuple[Caveat, ...]]:
-    ids = table.feature_ids
-    rows = hidden_parents(table) if precedent is None else _as_before(ids, precedent, _HOLDS_OTHERS)
-    if not rows.any():
-        return table, ()
-    note = (
-        "The table's names are indented like a Kraken report's, whose ranks count the same reads. "
-        f"Only the {count_of(int((~rows).sum()), 'innermost row')} were analysed. {_OVERRIDE}"
-    )
-    return table.without(rows, _HOLDS_OTHERS), (Caveat("note-stacked-table", note),)
-
-
-def _as_before(ids: pd.Index, precedent: Precedent, reason: str) -> np.ndarray:
-    return ids.isin([name for name, why in precedent.items() if why == reason])
-
-
-def _choose_strata(table: Table, options: Options) -> tuple[Table, tuple[Caveat, ...]]:
-    parts = find_parts(table)
-    if options.reading == "parts" and not parts.any():
-        raise LindaError(
-            'reading is "parts", but the table has no rows such as HUMAnN\'s '
-            '"PWY-5100|g__Dorea.s__Dorea_longicatena". Give the stratified table, or set reading '
-            'to "auto".'
-        )
-    if parts.all() or not parts.any():
-        return table, ()
-    totals, pieces = count_of(int((~parts).sum()), "total"), count_of(int(parts.sum()), "part")
-    note = f"The table is stratified: it has {totals}, and their {pieces} by taxon. "
-    if options.reading == "parts":
-        table = table.without(~parts, "being a total whose parts were analysed")
-        note += "Only the parts were analysed, because reading asked for that."
-    else:
-        table = table.without(parts, "being one taxon's part of a total")
-        note += 'Only the totals were analysed. To test the parts, set reading to "parts".'
-    return table, (Caveat("note-stratified-table", note),)
-
-
-def _aside_caveats(table: Table) -> list[Caveat]:
-    def named(reason: str) -> list[str]:
-        return [name for rows in table.aside for name in rows.ids[rows.reasons == reason]]
-
-    caveats = []
-    if ids := named(bookkeeping.UNASSIGNED):
-        caveats.append(_unassigned_note(ids))
-    kinds = (bookkeeping.BOOKKEEPING, bookkeeping.TOTAL, bookkeeping.METADATA)
-    if strays := [f"{listing(ids)} for {kind}" for kind in kinds if (ids := named(kind))]:
-        message = f"Left out of the table: {'; '.join(strays)}. {_OVERRIDE}"
-        caveats.append(Caveat("not-features", message))
-    return caveats
-
-
-def _unassigned_note(ids: Iterable[str]) -> Caveat:
-    note = (
-        f"Reads that were not assigned ({listing(ids, 3)}) were not tested, and count towards "
-        f"no sample's total. {_OVERRIDE}"
-    )
-    return Caveat("note-unassigned-reads", note)

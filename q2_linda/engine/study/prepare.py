@@ -12,10 +12,12 @@ import pandas as pd
 
 from q2_linda.engine.caveats import Caveat
 from q2_linda.engine.data.amounts import Amounts
+from q2_linda.engine.data.bookkeeping import Precedent
 from q2_linda.engine.data.filtering import Filtered, filter_table
 from q2_linda.engine.data.matching import matching_rows
 from q2_linda.engine.data.metadata import Columns, column_names, column_uses, read_columns
-from q2_linda.engine.data.source import Precedent, Source, read_source
+from q2_linda.engine.data.reading import read_source
+from q2_linda.engine.data.source import Source
 from q2_linda.engine.design.coding import Variable
 from q2_linda.engine.design.focus import in_focus
 from q2_linda.engine.fitting.model import Model, build_model

@@ -54,7 +54,7 @@ def clade_tests(
     rows: dict[int, list[CladeTest]] = {}
     for findings, names in coarser:
         for feature, lineage in enumerate(names.lineages):
-            path = path_of(lineage)
+            path = path_of(lineage, clades.shift)
             # A row such as `o__X;f__` is what is left of X, and no test of the whole of it.
             if path in place and not most_specific(lineage).unresolved:
                 rows.setdefault(place[path], []).append(CladeTest(findings, feature))

@@ -31,8 +31,17 @@ def test_ranks_are_told_by_the_names(parts):
         )
 
 
+def test_without_orders_or_families_the_phyla_or_the_species_tell():
+    genera = fit(summed(unprefixed(NCBI), 7, ";"))
+    for phylum, species_name in [("Pota", "S{}.{}"), ("P", "G{} s{}")]:
+        table = unprefixed(["B", "K", phylum, "C", "O", "F{}", "G{}", species_name])
+        assert list(fit(table, rank="genus").coefficients["se"].round(9).sort_values()) == list(
+            genera.coefficients["se"].round(9).sort_values()
+        )
+
+
 def test_ranks_that_the_names_do_not_tell_are_refused():
-    eight = unprefixed([part.replace("aceae", "").replace("ales", "") for part in NCBI])
+    eight = unprefixed(["B", "K", "P", "C", "O", "F{}", "G{}", "S{}.{}"])
     uneven = unprefixed(NCBI).rename(
         columns=lambda x: x.replace("Bacillati;", "") if x[-1] < "5" else x
     )

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from q2_linda import LindaError, linda
-from q2_linda.engine.data.source import read_source
+from q2_linda.engine.data.reading import read_source
 from q2_linda.engine.options import Options
 from tests.engine.support import assert_same_numbers, codes, small_study, warning
 
