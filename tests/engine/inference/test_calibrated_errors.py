@@ -95,6 +95,14 @@ def alarms(draw, runs=40):
     return sum((draw(rng).coefficients["q_value"] <= 0.05).any() for _ in range(runs))
 
 
+def test_three_samples_that_agree_by_chance_make_no_discovery():
+    def draw(rng):
+        logs = rng.normal(0, 2, 500) + rng.normal(0, 1, (6, 500)) - 9 * (rng.random((6, 500)) < 0.4)
+        return calibrated(*sequenced(rng, logs, (3, 3)), "u")
+
+    assert alarms(draw) <= 5
+
+
 def test_a_third_group_without_the_features_does_not_shrink_the_variance_of_the_others():
     def draw(rng):
         logs = rng.normal(0, 1, 100) + rng.normal(0, 1, (120, 100))
