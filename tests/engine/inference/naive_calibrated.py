@@ -206,7 +206,7 @@ class Naive:
             )
             apart = abs(whole[0] - level[0])
             moved = np.clip(level[0], -apart, apart)
-            level += [-moved, (moved / 4) ** 2]
+            level += [-moved, (max(abs(moved), min(apart, 1 / span)) * 0.3) ** 2]
             bias, of_bias = (1 - lost) * whole + lost * level
             of_bias += (lost == 0.5) * ((whole[0] - level[0]) / 4) ** 2
 

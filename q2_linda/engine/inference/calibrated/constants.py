@@ -2,7 +2,7 @@
 
 The figures are from the development cohorts of `docs/evidence.md`, where `python -m
 benchmarks.real` and `benchmarks.error_control` can leave out each part. Saved fits of procedure 2
-answer contrasts with those marked "stored", so a change to one needs a copy in `second_release`.
+also use those marked "Stored", so a change to one needs its old value in `second_release.py`.
 """
 
 # Evening out depth
@@ -55,6 +55,9 @@ FAR = 2.0
 #: The standard error of the bias that no sample size removes, as a share of the bias. Without it,
 #: the FDR was 6.7% against 6.0% where abundant taxa fall. Stored.
 MODE_ERROR = 0.1
+#: Likewise of the disagreement between two modes after a loss of features, up to `LARGE_CHANGE`.
+#: With next to none, 3.5% of discoveries conflicted between studies, against about 3%. Stored.
+LOSS_ERROR = 0.3
 #: Likewise of the correction for spread. Without it, alarms in a more variable group rose from
 #: about 1% to as much as 9%. Stored.
 FLOOR_ERROR = 0.4
@@ -64,5 +67,5 @@ CAUCHY_SCALE = 2
 #: A more variable group left about 1, and C. difficile infection and vaginosis over 10.
 MISFIT = 4
 #: In log2 units. No table can show that its zero point is right, so that may not reverse a larger
-#: change in share with confidence. This is a promise to the reader, and was not tuned.
+#: change in share with confidence. This is a promise to the reader, and was not tuned. Stored.
 LARGE_CHANGE = 1.0

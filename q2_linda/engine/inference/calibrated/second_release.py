@@ -27,7 +27,7 @@ TOLERATED_RATIO = 3.0
 _SPREAD_Z, _CLUSTER_INFLATION, _LARGE_CHANGE = (2.0, 3.0), (1.15, 1.3), (0.5, 1.0)
 _RICHNESS_Z, _FAR, _APART = (1.5, 3.0), (2.0, 4.0), (2.5, 3.5)
 _MISFIT, _MULTIPLE = (3.0, 6.0), (0.0, 0.5)
-_LOSS_ERROR, _LARGEST_DOUBT, _LEAST_LOADING = 0.3, 1.0, 0.05
+_LEAST_LOADING = 0.05
 
 
 def log_ratios(study: Study, zero_rule: str) -> LogTable:
@@ -76,8 +76,6 @@ class SecondReleaseTester(CalibratedTester):
         doubt = min(doubt * max(apart, 1), 1) * (1 - explained * (1 - _ramp(apart, _APART)))
         if richness is not None:
             disagreement = apart / span
-            moved = float(np.clip(level.value, -disagreement, disagreement))
-            error = _LOSS_ERROR * max(abs(moved), min(disagreement, _LARGEST_DOUBT / span))
-            level = Peak(level.value - moved, level.variance + error**2, level.rival)
+            level = zero_point.after_loss(level, disagreement, span)
         blend = Peak(*((1 - doubt) * np.array(mode) + doubt * np.array(level)))
         return zero_point.from_peak(blend, spread, 1 - doubt, disagreement)

@@ -83,21 +83,23 @@ def find_zero_point(parts: Composition, evidence: Evidence) -> ZeroPoint:
     if same_richness and not replaced:
         return from_peak(shifted)
 
-    # Loss disturbs the levels too, so as far as the two modes disagree, prefer the plain shares.
-    moved = float(np.clip(levels.value, -disagreement, disagreement))
-    lost = Peak(levels.value - moved, levels.variance + _covering(moved), levels.rival)
+    lost = after_loss(levels, disagreement, evidence.span)
     if replaced or abs(richness) > constants.CLEAR_Z:
         return from_peak(lost, mode_weight=0, disagreement=disagreement)
 
-    # A shift and a loss cannot be told apart, so the interval covers both.
+    # A shift and a loss cannot be told apart, so the interval covers both: each end lies two
+    # standard errors from the middle.
     value, variance, rival = np.mean([shifted, lost], axis=0)
-    both = Peak(value, variance + _covering(shifted.value - lost.value), rival)
+    both = Peak(value, variance + ((shifted.value - lost.value) / 4) ** 2, rival)
     return from_peak(both, mode_weight=0.5, disagreement=disagreement)
 
 
-def _covering(distance: float) -> float:
-    """The variance whose 95% interval is `distance` wide."""
-    return (distance / 4) ** 2
+def after_loss(levels: Peak, disagreement: float, span: float) -> Peak:
+    """Loss disturbs the levels too, so as far as the two modes disagree, prefer plain shares."""
+    moved = float(np.clip(levels.value, -disagreement, disagreement))
+    doubt = max(abs(moved), min(disagreement, constants.LARGE_CHANGE / span))
+    variance = levels.variance + (constants.LOSS_ERROR * doubt) ** 2
+    return Peak(levels.value - moved, variance, levels.rival)
 
 
 def from_peak(
