@@ -92,15 +92,22 @@ def _rows(sheet: Any, file: File) -> Iterator[tuple[Any, ...]]:
 
 
 def _refuse_bare_formulas(rows: list[tuple[Any, ...]], formulas: Any, file: File) -> None:
-    """A formula that a program wrote, and no spreadsheet computed, would pass for an empty cell."""
+    """A formula that no spreadsheet has computed would pass for an empty cell.
+
+    A computed one may be empty too, so only a sheet in which none has a value is refused.
+    """
     formulas.reset_dimensions()
-    for values, cells in zip(rows, formulas.iter_rows()):
-        for value, cell in zip(values, cells):
-            if value is None and cell.data_type == "f" and '""' not in str(cell.value):
-                raise LindaError(
-                    f"A formula has no value, in cell {cell.coordinate} of {file.name}. Formulas "
-                    "are never evaluated here: open the workbook in a spreadsheet and save it."
-                )
+    found = [
+        (cell.coordinate, value)
+        for values, cells in zip(rows, formulas.iter_rows())
+        for value, cell in zip(values, cells)
+        if cell.data_type == "f"
+    ]
+    if found and all(value is None for _, value in found):
+        raise LindaError(
+            f"A formula has no value, in cell {found[0][0]} of {file.name}. Formulas are never "
+            "evaluated here: open the workbook in a spreadsheet and save it."
+        )
 
 
 def _text(value: Any) -> str:

@@ -45,6 +45,17 @@ def test_a_guessed_orientation_is_said_and_settled_by_the_metadata(
     assert list(fitted.view(LindaResult).features.index) == list(few.index)
 
 
+def test_galaxy_is_offered_both_formats_for_each_type(qiime2, plugin):
+    manager = qiime2.sdk.PluginManager()
+    for kind in (
+        "FeatureTable[Frequency]",
+        "FeatureTable[RelativeFrequency]",
+        "FeatureData[Taxonomy]",
+    ):
+        offered = manager.get_formats(filter="IMPORTABLE", semantic_type=kind)
+        assert {"LinDATableFormat", "LinDATableDirectoryFormat"} <= set(offered)
+
+
 def test_accents_survive(imported, actions, qiime2, tmp_path):
     table = COUNTS.rename("é{}".format).assign(taxonomy="k__Bactérie;p__P")
     table = imported(write(tmp_path / "données.csv", table.to_csv()))
