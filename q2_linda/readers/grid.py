@@ -23,6 +23,7 @@ EMPTY = ("", "NA", "NaN", "nan", "N/A", "n/a", "#N/A", "-")
 _BLOCK_CELLS = 2**16
 # So many different cells are enough to tell the decimal mark.
 _ENOUGH_CELLS = 5_000
+_DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 _STARTS_WITH_NUMBER = re.compile(r" *[-+]?[\d\t]")
 
 
@@ -222,7 +223,8 @@ class _Reader:
 def _plain_numbers(text: str) -> np.ndarray | None:
     """NumPy reads each number exactly, and equally fast whatever the table's shape."""
     try:
-        values = np.loadtxt([f"0\t{text}"], delimiter="\t", comments=None)[1:]
+        kind = np.int64 if _are_counts(text) else float
+        values = np.loadtxt([f"0\t{text}"], kind, delimiter="\t", comments=None)[1:]
     except ValueError:
         gaps = f"\t{text}\t"
         if "\t\t" not in gaps:
@@ -230,6 +232,12 @@ def _plain_numbers(text: str) -> np.ndarray | None:
         # Twice, since neighbouring gaps share a tab.
         return _plain_numbers(gaps.replace("\t\t", "\tnan\t").replace("\t\t", "\tnan\t")[1:-1])
     return None if np.isinf(values).any() else values
+
+
+def _are_counts(text: str) -> bool:
+    """Whether every cell is a whole number that cannot overflow. Those are read twice as fast."""
+    zeros = text.encode().translate(_DIGITS_TO_ZERO)
+    return not zeros.translate(None, b"0\t") and b"0" * 16 not in zeros
 
 
 def _number(cell: str, style: NumberStyle) -> float | None:

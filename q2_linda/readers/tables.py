@@ -84,13 +84,14 @@ def _read_files(files: list[File], samples: str | None) -> tuple[list[_Read], li
             if not file.found or len(files) == 1:
                 raise
             failed.append((file, error))
-    reports = [each for each in read if each.format != plain.NAME or not each.file.found] or read
+    named = [each for each in read if not (each.file.found and _is_no_report(each.file))] or read
+    reports = [each for each in named if each.format != plain.NAME or not each.file.found] or named
     kept = {each.file for each in reports}
     strays = [each.file for each in read if each.file not in kept]
     endings = {each.file.path.suffix for each in reports}
     for file, refusal in failed:
         # One that is named like the reports is a damaged report.
-        if not reports or (file.path.suffix in endings and not _NO_REPORT.search(file.path.stem)):
+        if not reports or (file.path.suffix in endings and not _is_no_report(file)):
             raise refusal
         strays.append(file)
     kinds = {each.format: each.file.name for each in reports}
@@ -100,10 +101,14 @@ def _read_files(files: list[File], samples: str | None) -> tuple[list[_Read], li
     if not strays:
         return reports, []
     message = (
-        f"Left out of the folder, since they are not {reports[0].format}: "
+        "Left out of the folder, since they are not like the other files: "
         f"{listing((file.path.name for file in strays), 10)}."
     )
     return reports, [Caveat("files-left-out", message)]
+
+
+def _is_no_report(file: File) -> bool:
+    return bool(_NO_REPORT.search(file.path.stem))
 
 
 def _joined(read: list[_Read], file_names: list[str]) -> GivenTable:

@@ -141,6 +141,7 @@ def _long():
 @program()
 def psmelt(folder):
     long = _long().join(METADATA, on="Sample").join(NAMES.rename(columns=str.title), on="OTU")
+    long = long.join(COUNTS.sum().rename("Reads"), on="Sample")
     return write(folder / "long.csv", long.sort_values("Abundance", ascending=False).to_csv())
 
 

@@ -98,6 +98,10 @@ def test_thousands_marks_among_counts(separator, mark, tmp_path):
     assert re.search(rf'"\d+[{mark}]\d+" was read as \d{{4,}}', table.attrs["notes"][1])
 
 
+def test_a_whole_number_of_any_length_keeps_its_size(tmp_path):
+    assert read_table(saved(tmp_path, f"otu\ta\nx\t{10**30}\ny\t1\n")).iloc[0, 0] == 1e30
+
+
 def test_empty_cells_are_zeros_and_earn_a_warning_beside_written_zeros(tmp_path):
     table = read_table(saved(tmp_path, "otu\ta\tb\tc\nx\t\t\t1\ny\t2\tNA\t\n"))
     assert table.to_numpy().tolist() == [[0, 2], [0, 0], [1, 0]]

@@ -91,11 +91,12 @@ def test_each_kind_of_taxonomy_gives_the_genera(name, tmp_path):
     assert_fits(result, COUNTS.groupby(NAMES["genus"]).sum())
 
 
-def test_a_list_of_files_is_joined_and_a_folder_may_hold_other_things(tmp_path):
-    folder = programs.kraken(tmp_path)
+@pytest.mark.parametrize("writer", [programs.kraken, programs.motus])
+def test_a_list_of_files_is_joined_and_a_folder_may_hold_other_things(writer, tmp_path):
+    folder = writer(tmp_path)
     listed = read_table(sorted(folder.iterdir()))
-    write(folder / "metadata.tsv", tsv(METADATA))
+    write(folder / "metadata.tsv", tsv(METADATA.assign(age=30)))
     write(folder / ".DS_Store", "\0")
-    with pytest.warns(UserWarning, match='not Kraken\'s report: "metadata.tsv"'):
+    with pytest.warns(UserWarning, match='the other files: "metadata.tsv"'):
         pd.testing.assert_frame_equal(read_table(folder), listed)
-    assert listed["unclassified"].to_dict() == programs.UNASSIGNED.to_dict()
+    assert listed.filter(regex="^un").squeeze().to_dict() == programs.UNASSIGNED.to_dict()

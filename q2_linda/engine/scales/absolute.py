@@ -10,16 +10,15 @@ import pandas as pd
 from q2_linda.engine.data.filtering import Sizes
 from q2_linda.engine.data.metadata import Columns
 from q2_linda.engine.data.source import Source
-from q2_linda.engine.scales.scale import AbundanceWords, Scale
+from q2_linda.engine.scales.scale import AbsoluteScale, AbundanceWords
 from q2_linda.engine.scales.sizes import Measurement, assigned_totals
 
 
 @dataclass(frozen=True)
-class Absolute(Scale):
+class OwnAmounts(AbsoluteScale):
     """The same as a total load that is each sample's own total."""
 
     kind = "absolute"
-    is_measured = True
     sensitivity = "the detection limit"
     abundance = AbundanceWords("Amount (log₂)", "Amount (log₂)", "the log of its amount")
 
@@ -32,18 +31,11 @@ class Absolute(Scale):
         return "absolute amount"
 
     @property
-    def fold_change(self) -> str:
-        return f"in {self.short}"
-
-    @property
     def methods(self) -> tuple[str, ...]:
         return (
             "The values were not divided by any total, so effects are changes in absolute amount, "
             "and no mode was removed.",
         )
-
-    def effect_axis(self, unit: str) -> str:
-        return f"Log₂ fold change {self.fold_change}{unit and f',{unit}'}"
 
     def measure(
         self, source: Source, metadata: pd.DataFrame, columns: Columns

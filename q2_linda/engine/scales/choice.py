@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from q2_linda.engine.options import Options
-from q2_linda.engine.scales.absolute import Absolute
+from q2_linda.engine.scales.absolute import OwnAmounts
 from q2_linda.engine.scales.load import Load
 from q2_linda.engine.scales.mode import FEATURES, Carried, Mode
 from q2_linda.engine.scales.references import References
@@ -17,5 +17,5 @@ def choose_scale(options: Options, carried_from: str = "") -> Scale:
     if options.reference_features:
         return References(options.reference_features)
     if options.data_type == "absolute":
-        return Absolute()
+        return OwnAmounts()
     return Carried(carried_from) if carried_from else Mode(options.rank or FEATURES)

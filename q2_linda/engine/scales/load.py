@@ -19,16 +19,15 @@ from q2_linda.engine.data.metadata import (
 from q2_linda.engine.data.source import Source
 from q2_linda.engine.errors import LindaError, listing, quote, suggestion
 from q2_linda.engine.labels import as_number, find_label
-from q2_linda.engine.scales.scale import AbundanceWords, Scale
+from q2_linda.engine.scales.scale import AbsoluteScale, AbundanceWords
 from q2_linda.engine.scales.sizes import Measurement, assigned_totals, log2_or_nan
 
 
 @dataclass(frozen=True)
-class Load(Scale):
+class Load(AbsoluteScale):
     column: str  # of the metadata
 
     kind = "load"
-    is_measured = True
     sensitivity = "reads per unit of abundance"
     abundance = AbundanceWords(
         "Absolute abundance (log₂ of share × load)",
@@ -45,19 +44,12 @@ class Load(Scale):
         return "absolute abundance"
 
     @property
-    def fold_change(self) -> str:
-        return f"in {self.short}"
-
-    @property
     def methods(self) -> tuple[str, ...]:
         return (
             "Each feature's share of its sample was multiplied by the sample's measured total "
             f"load ({quote(self.column)}), so effects are changes in absolute abundance, and no "
             "mode was removed.",
         )
-
-    def effect_axis(self, unit: str) -> str:
-        return f"Log₂ fold change {self.fold_change}{unit and f',{unit}'}"
 
     def measure(
         self, source: Source, metadata: pd.DataFrame, columns: Columns

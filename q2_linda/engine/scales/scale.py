@@ -68,3 +68,16 @@ class Scale(ABC):
     ) -> tuple[Source, Measurement | None]:
         """Each sample's measured size, if it has one, and the source that is left to test."""
         return source, None
+
+
+class AbsoluteScale(Scale):
+    """Effects are changes in an amount, and relative to nothing else."""
+
+    is_measured = True
+
+    @property
+    def fold_change(self) -> str:
+        return f"in {self.short}"
+
+    def effect_axis(self, unit: str) -> str:
+        return f"Log₂ fold change {self.fold_change}{unit and f',{unit}'}"

@@ -6,7 +6,6 @@ Each clade of a main rank becomes a row with all its reads, named by its lineage
 from __future__ import annotations
 
 import re
-import sys
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import PurePosixPath
@@ -28,6 +27,8 @@ _PREFIXES = {**{code: f"{code.lower()}__" for code in "DKPCOFGS"}, **PREFIX_OF_R
 _DOMAINS = ("Bacteria", "Archaea", "Eukaryota", "Viruses")
 _UNCLASSIFIED = "unclassified"
 _CODE = re.compile(r"[URDKPCOFGS-]\d*")
+# A study's reports share most of their taxa, so this many are remembered from one to the next.
+_MOST_TAXA = 2**17
 _UNIQ_HEADER = ["%", "reads", "taxReads"]
 
 
@@ -91,7 +92,7 @@ def _samples(sheet: Sheet, first: Row, uniq: bool) -> tuple[list[str], slice]:
 def _clades(sheet: Sheet, first: Row, uniq: bool, columns: slice) -> tuple[list[str], list[str]]:
     """The lineage of each clade of a main rank, and the cells that hold their reads."""
     numbers, lineages, reads = first.width - 3, [], []
-    ancestors = [(-1, "")]  # each one's indent, and how its children's lineages start
+    ancestors = [(-1, "")]  # each one's indent and lineage
     for number, line in sheet.lines(first.number - 1):
         cells = line.split("\t", numbers)
         taxon = _taxon(cells[-1], uniq)
@@ -106,17 +107,22 @@ def _clades(sheet: Sheet, first: Row, uniq: bool, columns: slice) -> tuple[list[
         while ancestors[-1][0] >= indent:
             ancestors.pop()
         if part:
-            lineage = sys.intern(ancestors[-1][1] + part)  # the reports share their lineages
+            lineage = _lineage(ancestors[-1][1], part)
             lineages.append(lineage)
             reads += cells[columns]
             if not indent and part.startswith(("g__", "s__")):
                 raise _not_indented(sheet, number)
             if part != _UNCLASSIFIED:
-                ancestors.append((indent, f"{lineage}|"))
+                ancestors.append((indent, lineage))
     return lineages, reads
 
 
-@lru_cache(maxsize=2**17)
+@lru_cache(maxsize=_MOST_TAXA)
+def _lineage(parent: str, part: str) -> str:
+    return f"{parent}|{part}" if parent else part
+
+
+@lru_cache(maxsize=_MOST_TAXA)
 def _taxon(text: str, uniq: bool) -> tuple[int, str] | None:
     """From a line's last three cells: its indent, and its part of a lineage, if it has a rank."""
     cells = text.rstrip().split("\t")

@@ -13,6 +13,7 @@ from q2_linda.engine.data.lineages import PREFIX_OF_RANK
 from q2_linda.engine.errors import LindaError, quote
 from q2_linda.readers import names
 from q2_linda.readers.assembly import from_cells
+from q2_linda.readers.formats import plain
 from q2_linda.readers.grid import Grid, read_column
 from q2_linda.readers.labels import as_series, is_rank, lineages_of
 from q2_linda.readers.sheet import Sheet, note
@@ -28,14 +29,22 @@ _KIND_OF_VALUE = re.compile(r"type|measure|metric|unit")
 
 
 def sniff(sheet: Sheet) -> bool:
-    return None not in _columns(sheet)
+    return all(_columns(sheet))
 
 
 def read(sheet: Sheet) -> GivenTable:
-    sample, feature, value = _columns(sheet)
-    assert sample is not None and feature is not None and value is not None
+    (sample, *_), (feature, *_), values = _columns(sheet)
+    for value in values:
+        grid = read_column(sheet, value)
+        # A column of the metadata, such as each sample's total reads, never varies within one.
+        samples = grid.labels.iloc[:, sample - (sample > value)].to_numpy()
+        if pd.Series(grid.values[:, 0]).groupby(samples).nunique().max() > 1:
+            return _read(sheet, _one_kind(grid), sample, feature, value)
+    return plain.read(sheet)
+
+
+def _read(sheet: Sheet, grid: Grid, sample: int, feature: int, value: int) -> GivenTable:
     header = sheet.header.cells
-    grid = _one_kind(read_column(sheet, value))
     samples, ids = (grid.labels.iloc[:, i - (i > value)].tolist() for i in (sample, feature))
     others = grid.labels.drop(columns=[header[sample], header[feature]])
     lineages = None
@@ -78,16 +87,17 @@ def widen(sheet: Sheet, grid: Grid, samples: Iterable[str], ids: Iterable[str]) 
     return given
 
 
-def _columns(sheet: Sheet) -> tuple[int | None, int | None, int | None]:
-    """The places of the sample, the feature and the value."""
+def _columns(sheet: Sheet) -> tuple[list[int], list[int], list[int]]:
+    """The places where the sample, the feature and the value may be, the likeliest first."""
 
-    def first(*patterns: re.Pattern[str]) -> int | None:
-        places = (i for x in patterns for i, name in enumerate(sheet.columns) if x.fullmatch(name))
-        return next(places, None)
+    def places(*patterns: re.Pattern[str]) -> list[int]:
+        return [i for x in patterns for i, name in enumerate(sheet.columns) if x.fullmatch(name)]
 
     finest_first = [re.compile(name) for name in ("name", *reversed(PREFIX_OF_RANK))]
-    sample = first(re.compile("sample"), names.SAMPLE_HEADER)
-    return sample, first(names.FEATURE_HEADER, *finest_first), first(*_VALUES)
+    samples = places(re.compile("sample"), names.SAMPLE_HEADER)
+    if not samples:
+        return [], [], []
+    return samples, places(names.FEATURE_HEADER, *finest_first), places(*_VALUES)
 
 
 def _one_kind(grid: Grid) -> Grid:
