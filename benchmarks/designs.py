@@ -45,6 +45,10 @@ def whole_study(rng, source, subject):
 
 repeats = shared.DESIGNS["repeats"][0]
 RECIPES = {
+    "ten-subjects": (
+        partial(shared.clusters, formula="group + (1 | subject)", counts=[10, 12]),
+        "subject",
+    ),
     "paired-fixed": (with_formula(shared.paired, "group + subject"), "subject"),
     "visits": (partial(one_sample_a_visit, random="1 | subject"), "subject time"),
     "crossed": (with_formula(repeats, "group + (1 | subject) + (1 | surface)"), "subject surface"),

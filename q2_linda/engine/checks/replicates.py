@@ -8,6 +8,7 @@ import numpy as np
 
 from q2_linda.engine.checks.claims import Claims
 from q2_linda.engine.checks.second_opinions import agrees
+from q2_linda.engine.fitting.stored import capped_df
 from q2_linda.engine.fitting.student import CONFIDENCE, two_sided_p
 from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.procedures import make_tester, procedure
@@ -24,12 +25,12 @@ def with_true_replicates(
     """The claims as the study's random terms leave them, and a mask of those that do not hold.
 
     Those terms may be more than the formula had. `harmed` marks the comparisons that they matter
-    to, which are fitted again. No test may have more degrees of freedom than the design gives it.
+    to, which are fitted again. With few clusters, no test has more degrees of freedom than they give.
     """
     if study.model.mixed is None:
         return claims, np.zeros(claims.margin.shape, dtype=bool)
     again = _refitted(study, claims, harmed) if claims.margin[:, harmed].any() else claims
-    df = np.minimum(again.df, study.model.mixed.design_df(claims.weights))
+    df = capped_df(again.df, study.model.mixed.design_df(claims.weights))
     again = again._replace(df=df, p_value=two_sided_p(again.statistic, df))
 
     holds = np.zeros(claims.margin.shape, dtype=bool)

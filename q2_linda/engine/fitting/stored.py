@@ -8,6 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 NO_VARIATION = "no variation left after fitting the formula"
+#: Two groups of six clusters have fewer. From here on, a fit's own degrees of freedom keep the
+#: error rate, and the design's would cost a third of the power for slopes.
+_FEW_DF = 10.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +38,8 @@ class Fit:
         On a known scale, the covariance of the error that the samples' sizes put into every
         feature's estimates: zeros, if they were measured. None where a mode is to be removed.
     design_df_terms : (1 + d, p, p)
-        If given, a `covariance` and its `df_terms` that the design alone decides. No feature then
-        has more degrees of freedom than these give.
+        If given, a `covariance` and its `df_terms` that the design alone decides. Where these give
+        few degrees of freedom, no feature has more.
     """
 
     estimates: np.ndarray
@@ -58,9 +61,13 @@ class Fit:
         df = satterthwaite_df(weights, self.covariance, self.df_terms, self.residual_df)
         if (terms := self.design_df_terms) is None:
             return df
-        return np.minimum(
+        return capped_df(
             df, satterthwaite_df(weights, terms[:1], terms[None, 1:], self.residual_df)
         )
+
+
+def capped_df(df: np.ndarray, design_df: np.ndarray) -> np.ndarray:
+    return np.where(design_df < _FEW_DF, np.minimum(df, design_df), df)
 
 
 def satterthwaite_df(
