@@ -101,7 +101,7 @@ class LindaResult(Result):
         return handed_out(result)
 
     def check(self, table: Any, metadata: Any, taxonomy: Any = None) -> LindaResult:
-        """Say which discoveries to believe, and test presence. `docs/checks.md` explains both.
+        """Say which discoveries to believe, and test presence. `docs/results.md` explains both.
 
         Parameters
         ----------

@@ -33,7 +33,7 @@ def array_cells(path):
 
 
 def assert_holds_the_files(result, folder, model):
-    """Against Python's own csv and repr, following `docs/artifact-format.md`."""
+    """Against Python's own csv and repr, following `docs/reference/artifact-format.md`."""
     for name, layout in model["layout"]["tables"].items():
         frame = getattr(result, name)
         frame = frame.reset_index(drop=frame.index.name is None)

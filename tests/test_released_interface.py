@@ -130,5 +130,5 @@ def test_a_reports_files(tmp_path, n_features):
 
 
 def test_warning_codes_are_still_documented():
-    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").rglob("*.md"))
     assert [code for code in WARNING_CODES.split() if f"`{code}`" not in manual] == []

@@ -1,1 +1,1 @@
-"""False discovery rate and power of both kinds of inference. See `docs/calibrated.md`."""
+"""False discovery rate and power of both kinds of inference. See `docs/reference/calibrated.md`."""

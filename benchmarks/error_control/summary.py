@@ -1,4 +1,4 @@
-"""The tables of `docs/evidence.md`, from stored results."""
+"""The tables of `docs/reference/evidence.md`, from stored results."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""LinDA from a prepared study to its result. `docs/method.md` defines each step."""
+"""LinDA from a prepared study to its result. `docs/reference/method.md` defines each step."""
 
 from __future__ import annotations
 

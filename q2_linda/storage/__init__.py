@@ -1,6 +1,6 @@
 """A `LindaResult` as a folder of TSV, JSON and NumPy files: what is inside the artifact.
 
-Needs no QIIME 2. `docs/artifact-format.md` defines the format.
+Needs no QIIME 2. `docs/reference/artifact-format.md` defines the format.
 """
 
 from q2_linda.storage.folder import load, load_table, save

@@ -11,7 +11,7 @@ from q2_linda import LindaResult
 from tests.markdown import ROOT, code_blocks, prose
 
 TUTORIAL = "docs/tutorial.md"
-FORMAT = "docs/artifact-format.md"
+FORMAT = "docs/reference/artifact-format.md"
 
 pytestmark = pytest.mark.usefixtures("plugin")
 

@@ -1,1 +1,1 @@
-"""Which discoveries to believe. `check.py` starts it, and `docs/checks.md` defines it."""
+"""Which discoveries to believe. `check.py` starts it, and `docs/reference/checks.md` defines it."""

@@ -341,7 +341,7 @@ def test_a_result_of_the_first_release_can_be_checked_and_saved(inference, tmp_p
 
 def test_every_code_is_documented():
     docs = Path(__file__).parents[3] / "docs"
-    page = (docs / "checks.md").read_text() + (docs / "results.md").read_text()
+    page = (docs / "reference/checks.md").read_text() + (docs / "results.md").read_text()
     of_check = [code for code, traits in REGISTRY.items() if traits & Trait.OF_CHECK]
     assert all(f"`{code}`" in page for code in (*verdicts.DOUBTS, *of_check))
 

@@ -1,4 +1,4 @@
-"""Calibrated inference through `linda`, against a dense transcription of `docs/calibrated.md`."""
+"""Calibrated inference against a dense transcription of `docs/reference/calibrated.md`."""
 
 from functools import cache
 

@@ -1,6 +1,6 @@
 """Add to the formula, one at a time, whatever the residuals show and a comparison depends on.
 
-`docs/audit.md` defines the method.
+`docs/reference/audit.md` defines the method.
 """
 
 from __future__ import annotations

@@ -1,1 +1,1 @@
-"""Calibrated inference, this project's extension of LinDA. `docs/calibrated.md` defines it."""
+"""Calibrated inference, which extends LinDA. `docs/reference/calibrated.md` defines it."""

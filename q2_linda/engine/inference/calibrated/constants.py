@@ -1,6 +1,6 @@
 """Every number that calibrated inference chooses, with what goes wrong without it.
 
-The figures are from the development cohorts of `docs/evidence.md`, where `python -m
+The figures are from the development cohorts of `docs/reference/evidence.md`, where `python -m
 benchmarks.real` and `benchmarks.error_control` can leave out each part. Saved fits of procedure 2
 also use those marked "Stored", so a change to one needs its old value in `second_release.py`.
 """

@@ -1,1 +1,1 @@
-"""Tests of whether features are detected more or less often. `docs/checks.md` defines them."""
+"""Tests of how often features are detected. `docs/reference/checks.md` defines them."""

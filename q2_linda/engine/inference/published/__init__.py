@@ -1,1 +1,1 @@
-"""Inference as in Zhou et al. (2022). `docs/method.md` defines it."""
+"""Inference as in Zhou et al. (2022). `docs/reference/method.md` defines it."""
