@@ -23,10 +23,10 @@ print(time.process_time() - start, megabytes("VmHWM") - before)
 """
 
 
-def measure(reader, path, repeats):
-    """The least CPU seconds, and the least megabytes at the peak."""
-    command = [sys.executable, "-c", MEASURE.format(READERS[reader]), str(path)]
-    runs = [subprocess.check_output(command).split() for _ in range(repeats)]
+def measure(readers, path, repeats):
+    """For each reader, the least CPU seconds and megabytes. They take turns, to share any load."""
+    commands = [[sys.executable, "-c", MEASURE.format(READERS[x]), str(path)] for x in readers]
+    runs = [[subprocess.check_output(x).split() for x in commands] for _ in range(repeats)]
     return np.array(runs, dtype=float).min(axis=0)
 
 
@@ -66,7 +66,7 @@ def main(repeats):
         header("TSV", "Time", "pandas", "Ratio", "Memory", "pandas", "Ratio")
         for n_features, shares in [(5_000, False), (50_000, False), (50_000, True)]:
             write_table(path, n_features, 500, shares)
-            ours, theirs = (measure(reader, path, repeats) for reader in READERS)
+            ours, theirs = measure(READERS, path, repeats)
             ratios = ours / theirs
             row(
                 f"{n_features:,} × 500 {'shares' if shares else 'counts'}",
@@ -77,7 +77,7 @@ def main(repeats):
     for n_samples in (50, 500):
         with tempfile.TemporaryDirectory() as folder:
             lines = write_reports(folder, n_samples, 3_000)
-            seconds, memory = measure("q2-linda", folder, repeats)
+            ((seconds, memory),) = measure(["q2-linda"], folder, repeats)
             row(str(n_samples), f"{lines:,}", f"{seconds:.1f} s", f"{memory:.0f} MB")
 
 

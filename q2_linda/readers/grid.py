@@ -81,10 +81,10 @@ def read_column(sheet: Sheet, place: int, header: Row | None = None) -> Grid:
 
 def _may_hold_thousands(values: np.ndarray) -> bool:
     """Whether 1.234 may be a count, as a German spreadsheet shows it."""
-    if np.fmax.reduce(values, axis=None, initial=0) >= 1000:
-        return False
     some = values[: 1 + _BLOCK_CELLS // values.shape[1]]
-    return not ((some > 0) & (some < 1)).any() and bool((some % 1 > 0).any())
+    if ((some > 0) & (some < 1)).any() or not (some % 1 > 0).any():
+        return False
+    return not (values >= 1000).any()
 
 
 class _Reader:
@@ -236,6 +236,8 @@ def _plain_numbers(text: str) -> np.ndarray | None:
 
 def _are_counts(text: str) -> bool:
     """Whether every cell is a whole number that cannot overflow. Those are read twice as fast."""
+    if "." in text:
+        return False
     zeros = text.encode().translate(_DIGITS_TO_ZERO)
     return not zeros.translate(None, b"0\t") and b"0" * 16 not in zeros
 
