@@ -116,7 +116,9 @@ def test_check_can_be_turned_off_and_run_later(actions, trial, differentials):
     assert checked.type == plain.type
     rows = checked.view(pd.DataFrame)
     assert set(rows["support"]) == {"solid", "fragile"}
-    unchanged = rows.drop(columns=["support", "doubts", "scale_margin"])
+    unchanged = rows.drop(
+        columns=["support", "doubts", "scale_margin", "explained_by", "no_presence_test"]
+    )
     assert_frame_equal(unchanged, plain.view(pd.DataFrame), check_exact=True)
 
 

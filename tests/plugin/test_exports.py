@@ -114,7 +114,9 @@ def test_the_metadata_view_has_the_ranks(actions, every_rank, inputs, taxonomy):
         assert found == set(solid["feature_id"])
 
 
-@pytest.mark.parametrize(("copies", "added"), [(1, 9), (150, 4), (250, 1), (333, 0), (400, 1)])
+@pytest.mark.parametrize(
+    ("copies", "added"), [(1, 10), (130, 9), (150, 4), (250, 1), (333, 0), (400, 1)]
+)
 def test_verdicts_give_way_before_other_columns(checked, copies, added):
     result = checked.view(LindaResult)
     solid = result.coefficients.query("coefficient == @DOSE and support == 'solid'")[:2]
