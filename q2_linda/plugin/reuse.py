@@ -25,11 +25,12 @@ _kept: ContextVar[dict[str, tuple[Hashable, Any]] | None] = ContextVar("kept", d
 
 @contextmanager
 def reusing() -> Iterator[None]:
+    from q2_linda.engine.results.restore import same_inputs
     from q2_linda.storage.tsv import remembering_numbers
 
     token = _kept.set({})
     try:
-        with remembering_numbers():
+        with remembering_numbers(), same_inputs():
             yield
     finally:
         _kept.reset(token)

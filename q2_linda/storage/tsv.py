@@ -60,7 +60,10 @@ def write_table(path: Path, frame: pd.DataFrame) -> dict[str, Any]:
 
 
 def write_tsv(path: Path, frame: pd.DataFrame, text_cell: Callable[[str], str]) -> None:
-    """Write columns under a header line, with numbers in full and missing values as empty cells."""
+    """Write columns under a header line, with numbers in full and missing values as empty cells.
+
+    `text_cell` makes a text safe. Text of only letters and digits is safe already.
+    """
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write("\t".join(map(text_cell, frame.columns)) + "\n")
         for rows in even_blocks(len(frame), _ROWS_PER_BLOCK):
@@ -100,7 +103,10 @@ def _cells(column: pd.Series, text_cell: Callable[[str], str]) -> list[str]:
     if column.dtype.kind == "f":
         return _float_cells(column.to_numpy(np.float64))
     values = column.to_numpy(object, na_value="").tolist()
-    text_of = {x: text_cell(x) if isinstance(x, str) else str(x) for x in set(values)}
+    distinct = set(values)
+    if all(type(x) is str and x.isalnum() for x in distinct):  # as hashed IDs are
+        return values
+    text_of = {x: text_cell(x) if isinstance(x, str) else str(x) for x in distinct}
     return [text_of[value] for value in values]
 
 

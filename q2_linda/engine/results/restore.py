@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,7 @@ from q2_linda.engine.data.filtering import Sizes
 from q2_linda.engine.data.lineages import lineages_by_id
 from q2_linda.engine.data.source import Source
 from q2_linda.engine.errors import LindaError, join_words, listing, quote
+from q2_linda.engine.fitting.stored import Fit
 from q2_linda.engine.inference.procedures import procedure
 from q2_linda.engine.results.frames import CARRIED_SIZE
 from q2_linda.engine.results.result import Result
@@ -24,6 +28,19 @@ _REFITTED = 9
 # Fractions may have been saved as text with six digits, or in single precision.
 _EXACT, _ROUNDED = 1e-9, 1e-5
 
+#: Within `same_inputs`: the study behind each fit.
+_restored: ContextVar[dict[Fit, Study] | None] = ContextVar("restored", default=None)
+
+
+@contextmanager
+def same_inputs() -> Iterator[None]:
+    """Promise that every step is given the same inputs, so that a study is prepared again once."""
+    token = _restored.set({})
+    try:
+        yield
+    finally:
+        _restored.reset(token)
+
 
 def restore_study(
     result: Result, table: Any, metadata: pd.DataFrame, taxonomy: Any = None
@@ -33,6 +50,9 @@ def restore_study(
     Its samples and features are in the order of `table`, which need not be that of the result,
     and it may hold features whose fit then failed. Match both by ID.
     """
+    restored = _restored.get()
+    if restored and result.fit in restored:
+        return restored[result.fit]
     study = _prepare_again(result, table, metadata, taxonomy)
     if difference := _other_samples(result, study):
         raise _other_inputs(difference)
@@ -40,6 +60,8 @@ def restore_study(
         if taxonomy is not None and result.preparation.summed:
             raise _other_taxonomy(f"the samples' totals and the metadata agree, but {difference}")
         raise _other_inputs(difference)
+    if restored is not None:
+        restored[result.fit] = study
     return study
 
 
