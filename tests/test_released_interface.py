@@ -62,7 +62,7 @@ SIGNATURES = {
 }
 ATTRIBUTES = (
     "coefficients global_tests features samples comparisons warnings preparation options design "
-    "fit tested_features descriptions"
+    "fit tested_features descriptions parts presence scale mode_gaps replication"
 )
 COLUMNS = {
     "coefficients": "feature_id coefficient log2fc se ci_lower ci_upper statistic df p_value "
@@ -83,7 +83,8 @@ WARNING_CODES = """
     low-degrees-of-freedom centred-interaction unstable-joint-test many-singular-fits
     few-numeric-values similar-levels numbers-as-categories missing-as-level nearly-counts
     log-like-values fractional-counts averaged-over trend-order note-thinned partly-calibrated
-    not-thinned imputation-not-used note-slope-skewness
+    not-thinned imputation-not-used note-slope-skewness related-samples missing-slope
+    possible-confounder
 """
 
 
@@ -116,6 +117,8 @@ def test_attributes_and_columns(inference):
     assert (result.features.index.name, result.samples.index.name) == ("feature_id", "sample_id")
     names = COLUMNS["coefficients"].replace("q_value", "q_value q_value_overall").split()
     assert list(result.contrast("group").coefficients)[: len(names)] == names
+    added = result.check(*small_study()).coefficients.columns[result.coefficients.shape[1] :]
+    assert list(added) == ["support", "doubts", "scale_margin", "explained_by", "no_presence_test"]
 
 
 @pytest.mark.parametrize("n_features", [20, 26_000], ids=["small", "over-50000-rows"])
