@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LindaResult(Result):
-    """What `q2_linda.linda` returns. `docs/results.md` explains every column.
+    """What `q2_linda.linda` returns. `docs/reference/outputs.md` explains every column.
 
     The tables are yours to sort or edit. Every method, figure and saved file uses the originals.
 

@@ -13,5 +13,10 @@ def code_blocks(page, language):
     return [code for name, code in blocks if name == language]
 
 
+def qiime_script(page):
+    """The page's blocks of `qiime` commands. The others install, download or measure things."""
+    return "".join(block for block in code_blocks(page, "sh") if block.startswith("qiime"))
+
+
 def prose(page):
     return _FENCE.sub("", (ROOT / page).read_text(encoding="utf-8"))

@@ -4,11 +4,12 @@ import os
 import shlex
 import subprocess
 import sys
-from importlib.util import find_spec
 
 import pytest
 
 from q2_linda.simulation import example_study
+from tests.markdown import ROOT, qiime_script
+from tests.plugin.one_process import CLI
 
 
 @pytest.fixture(scope="session")
@@ -80,13 +81,29 @@ def shell_environment(tmp_path_factory):
     prefix = tmp_path_factory.mktemp("prefix")
     for folder in ("bin", "conda-meta", "etc"):
         (prefix / folder).mkdir()
-    cli = "rachis_cli" if find_spec("rachis_cli") else "q2cli"
-    for name, arguments in {"qiime": f"-m {cli}", "python": ""}.items():
+    for name, arguments in {"qiime": f"-m {CLI}", "python": ""}.items():
         launcher = prefix / "bin" / name
         launcher.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} {arguments} "$@"\n')
         launcher.chmod(0o755)
     path = f"{prefix / 'bin'}{os.pathsep}{os.environ['PATH']}"
     return {**os.environ, "PATH": path, "CONDA_PREFIX": str(prefix)}
+
+
+@pytest.fixture(scope="session")
+def run_commands(plugin, shell_environment):
+    """Run in a folder the `qiime` commands that a page of the manual shows."""
+
+    def run(folder, page):
+        done = subprocess.run(
+            [sys.executable, "-m", "tests.plugin.one_process", folder, qiime_script(page)],
+            cwd=ROOT,
+            env=shell_environment,
+            capture_output=True,
+            encoding="utf-8",
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+
+    return run
 
 
 @pytest.fixture

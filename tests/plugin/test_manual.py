@@ -1,98 +1,159 @@
-"""Run the commands and the code that the README and the tutorial show."""
+"""Run the manual's commands and code on a simulated trial, and the tutorial's on its real study."""
 
+import re
+import shutil
 import subprocess
+import sys
 
 import biom
+import numpy as np
 import pandas as pd
 import pytest
 import qiime2
 
-from q2_linda import LindaResult
-from tests.markdown import ROOT, code_blocks, prose
+from q2_linda import LindaResult, linda
+from tests.markdown import PAGES, ROOT, code_blocks, prose, qiime_script
+from tests.studies import STUDIES, needs_studies
 
 TUTORIAL = "docs/tutorial.md"
-FORMAT = "docs/reference/artifact-format.md"
+FORMULAS = "docs/formulas.md"
+REPORT = "docs/report.md"  # tests/report/test_plot.py runs its Python, without QIIME 2 too
+TABLES = "docs/tables.md"  # test_tables_page.py runs it
+NAMES = [page.relative_to(ROOT).as_posix() for page in PAGES]
+ON_THE_TRIAL = [
+    page
+    for page in NAMES
+    if page not in (TUTORIAL, TABLES) and (qiime_script(page) or code_blocks(page, "python"))
+]
 
 pytestmark = pytest.mark.usefixtures("plugin")
 
 
-@pytest.fixture(scope="module")
-def run(shell_environment):
-    def run(folder, program, blocks):
-        assert blocks
-        done = subprocess.run(
-            [*program.split(), "\n".join(blocks)],
-            cwd=folder,
-            env=shell_environment,
-            capture_output=True,
-            encoding="utf-8",
-        )
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
+def run_python(folder, page):
+    """As a user's script, in a process of its own."""
+    (folder / "script.py").write_text("\n".join(code_blocks(page, "python")), encoding="utf-8")
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=folder, capture_output=True, encoding="utf-8"
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
-    return run
+
+def load(path, view=LindaResult):
+    return qiime2.Artifact.load(path).view(view)
 
 
 @pytest.fixture(scope="module")
-def tutorial(run, neighbour, tmp_path_factory):
-    """The folder that the tutorial's commands leave."""
-    neighbour("feature-table")
-    folder = tmp_path_factory.mktemp("tutorial")
-    run(folder, "bash -euc", code_blocks(TUTORIAL, "sh"))
+def inputs(study):
+    """The simulated trial, with every column and feature that the manual names."""
+    rng = np.random.default_rng(0)
+    metadata = study.metadata.rename(columns={"subject-id": "subject"})
+    cage = pd.factorize(metadata["subject"])[0] // 3
+    week = metadata["visit"].str.removeprefix("week").astype(int)
+    metadata = metadata.assign(
+        mouse=metadata["subject"],
+        cage=[f"C{number}" for number in cage],
+        diet=np.where(cage % 2, "fat", "chow"),
+        week=week,
+        month=week / 4 + rng.uniform(0, 0.5, len(week)),
+        date=[f"2024-{1 + number // 4:02d}-15" for number in week],
+        run=[f"R{number}" for number in rng.integers(10, size=len(week))],
+        ph=rng.uniform(5, 8, len(week)),
+        dose=rng.uniform(1, 100, len(week)),
+        **{"cells-per-gram": rng.lognormal(25, 0.3, len(week))},
+    )
+    spikes = {name: rng.poisson(200, len(week)) for name in ("spike-1", "spike-2")}
+    return study.table.assign(**spikes), metadata
+
+
+@pytest.fixture(scope="module")
+def trial_files(inputs, taxonomy, run_commands, tmp_path_factory):
+    """The inputs as files, and what the README's command makes of them."""
+    folder = tmp_path_factory.mktemp("trial")
+    table, metadata = inputs
+    qiime2.Artifact.import_data("FeatureTable[Frequency]", table).save(str(folder / "table.qza"))
+    qiime2.Metadata(metadata).save(str(folder / "metadata.tsv"))
+    taxonomy.save(str(folder / "taxonomy.qza"))
+    run_commands(folder, "README.md")
     return folder
 
 
-def test_the_tutorials_commands(tutorial, study):
-    assert len(qiime2.Artifact.load(tutorial / "checked.qza").view(pd.DataFrame)) == 9 * 240
-    assert (tutorial / "results" / "coefficients.tsv").exists()
-    responders = qiime2.Artifact.load(tutorial / "responders.qza").view(biom.Table)
-    truth = study.truth[["treatment::high-dose", "treatment::high-dose & visit::week8"]].sum(axis=1)
-    truly_up = truth[responders.ids("observation")] > 1
-    assert truly_up.sum() >= 15 and truly_up.mean() >= 0.8
+@pytest.mark.parametrize("page", ON_THE_TRIAL)
+def test_a_page_runs(page, trial_files, run_commands, neighbour, tmp_path):
+    shutil.copytree(trial_files, tmp_path, dirs_exist_ok=True)
+    script = qiime_script(page)
+    if "qiime feature-table" in script:
+        neighbour("feature-table")
+    if script and page != "README.md":
+        run_commands(tmp_path, page)
+    for output in re.findall(r"--o(?:utput)?-[\w-]+ (\S+)", script):
+        assert (tmp_path / output).exists()
+    if code_blocks(page, "python") and page != REPORT:
+        run_python(tmp_path, page)
+    if page == "docs/results.md":
+        rows = load(tmp_path / "differentials.qza").coefficients
+        solid = rows.query("coefficient == 'treatment::high-dose' and q_value <= 0.05")
+        solid = solid.query("support == 'solid'")["feature_id"]
+        kept = load(tmp_path / "solid.qza", biom.Table).ids("observation")
+        assert len(kept) > 10 and sorted(kept) == sorted(solid)
 
 
-def test_the_tutorials_findings_are_those_of_its_commands(tutorial, study):
-    result = qiime2.Artifact.load(tutorial / "checked.qza").view(LindaResult)
-    question = "coefficient == 'treatment::high-dose vs placebo | visit::week8'"
-    rows = result.coefficients.query(question).set_index("feature_id")
-    page = " ".join(prose(TUTORIAL).split())
-    assert f"It has {(rows['q_value'] <= 0.05).sum()} discoveries" in page
-    for row in rows.loc[["ASV061", "ASV116", "ASV120"]].itertuples():
-        shown = (
-            f"| {row.Index} | {row.log2fc:.1f} | {row.ci_lower:.1f} to {row.ci_upper:.1f} | "
-            f"{row.q_value:.1g} | {row.support} | {row.doubts} | {row.scale_margin:.1f} |"
-        )
-        assert " ".join(shown.split()) in page
-    presence = result.presence.query(question).set_index("feature_id")
-    assert f"presence (q = {presence['q_value']['ASV116']:.1g})" in page
-    assert not study.truth.loc["ASV120"].filter(like="treatment").any()
-    (warning,) = (caveat for caveat in result.warnings if not caveat.is_note)
-    assert "low-dose vs high-dose" in warning.message and "vs placebo" not in warning.message
+def test_every_recipe_fits_and_the_commands_use_them(inputs):
+    cells = re.findall(r"^\| .+? \| (`.+`) \|$", prose(FORMULAS), re.MULTILINE)
+    recipes = re.findall(r"`(.+?)`", " ".join(cells).replace("\\|", "|"))
+    assert len(recipes) == 15
+    script = qiime_script(FORMULAS)
+    used = {formula.strip("'") for formula in re.findall(r"--p-formula ('.+?'|\S+)", script)}
+    assert used <= set(recipes)
+    table, metadata = inputs
+    fitted = set()
+    for formula in recipes:
+        levels = ["treatment::placebo"] if "treatment" in formula else []
+        result = linda(table.iloc[:, :60], metadata, formula, reference_levels=levels)
+        fitted.update(result.descriptions)
+    named = re.findall(r"`(\w+::[^`]+)`", prose(FORMULAS))
+    assert named and set(named) <= fitted
 
 
-def test_the_tutorials_python_prints_what_the_page_shows(run, tutorial):
-    printed = run(tutorial, "python -c", code_blocks(TUTORIAL, "python"))
-    assert printed.split() == " ".join(code_blocks(TUTORIAL, "text")).split()
+@pytest.fixture(scope="module")
+def tutorial(run_commands, tmp_path_factory):
+    """The folder that the tutorial's commands leave. A copy stands in for each download."""
+    folder = tmp_path_factory.mktemp("tutorial")
+    for name in re.findall(r"^curl -fL -o (\S+) https:", code_blocks(TUTORIAL, "sh")[0], re.M):
+        shutil.copy(STUDIES / "moving-pictures" / name, folder)
+    run_commands(folder, TUTORIAL)
+    return folder
+
+
+@needs_studies
+def test_the_tutorials_findings_are_those_of_its_commands(tutorial):
+    result = load(tutorial / "differentials.qza")
+    page = " ".join(prose(TUTORIAL).replace("\n>", "\n").split())
+    rows = result.coefficients.query("coefficient == 'body-site::tongue vs gut'").set_index("taxon")
+    solid, fragile = rows.query("q_value <= 0.05")["support"].value_counts()[["solid", "fragile"]]
+    assert (
+        f"{len(rows)} genera tested, {solid} are solid discoveries, and another {fragile}" in page
+    )
+    assert f"{solid + fragile} of {len(rows)} genera differed" in page
+    for row in rows.loc[["Streptococcus", "Faecalibacterium", "Porphyromonas"]].itertuples():
+        interval = f"{row.ci_lower:.1f} to {row.ci_upper:.1f}"
+        shown = f"*{row.Index}* | {row.log2fc:.1f} | {interval} | {row.q_value:.1g} | {row.support}"
+        assert shown in page
+    assert rows.loc["Porphyromonas", "doubts"] == "calibrated"
+    codes = {
+        caveat.code for caveat in result.warnings if caveat.concerns(rows["coefficient"].iloc[0])
+    }
+    assert {c for c in codes if "note-" not in c} == {"depth-confounded", "many-discoveries"}
+
+    lineages = load(tutorial / "taxonomy.qza", pd.Series)
+    members = lineages.index[lineages.str.contains("g__Faecalibacterium")]
+    seen = load(tutorial / "table.qza", pd.DataFrame)[members].any(axis=1)
+    site = qiime2.Metadata.load(str(tutorial / "metadata.tsv")).to_dataframe()["body-site"]
+    for name in ("gut", "tongue"):
+        assert f"{seen[site == name].sum()} of {(site == name).sum()} {name} samples" in page
+
+
+@needs_studies
+def test_the_tutorials_python_prints_what_the_page_shows(tutorial):
+    assert [run_python(tutorial, TUTORIAL)] == code_blocks(TUTORIAL, "text")
     assert (tutorial / "report" / "index.html").exists()
-
-
-def test_the_readme(run, tutorial, tmp_path):
-    setup, *commands = code_blocks("README.md", "sh")
-    # These two install things, and one runs this test, so it is CI that runs them.
-    scripts = [line.split()[0] for line in setup.splitlines()]
-    assert scripts == ["scripts/example", "scripts/test"]
-    assert all(f"check {script}" in (ROOT / ".ci" / "run").read_text() for script in scripts)
-
-    for name in ("table.qza", "taxonomy.qza", "metadata.tsv"):
-        (tmp_path / name).symlink_to(tutorial / name)
-    run(tmp_path, "bash -euc", commands)
-    assert qiime2.Visualization.load(tmp_path / "report.qzv").get_index_paths()["html"]
-    printed = run(tmp_path, "python -c", code_blocks("README.md", "python"))
-    assert "240 of 240 features tested" in printed
-
-
-def test_the_format_page(run, tutorial, tmp_path):
-    (tmp_path / "differentials.qza").symlink_to(tutorial / "differentials.qza")
-    run(tmp_path, "bash -euc", code_blocks(FORMAT, "sh"))
-    printed = run(tmp_path, "python -c", [*code_blocks(FORMAT, "python"), "print(len(table))"])
-    assert int(printed) == len(qiime2.Artifact.load(tmp_path / "imported.qza").view(pd.DataFrame))

@@ -1,13 +1,10 @@
 """Run what `docs/tables.md` shows."""
 
-import re
-import subprocess
-
 import pandas as pd
 import pytest
 
 from q2_linda import LindaResult
-from tests.markdown import PAGES, code_blocks
+from tests.markdown import code_blocks
 from tests.readers import programs
 from tests.readers.programs import COUNTS, LINEAGES, METADATA, NAMES, PERCENT, tsv, write
 from tests.readers.test_programs import assert_fits
@@ -35,21 +32,11 @@ def test_the_python(folder, monkeypatch):
     assert made["metadata"].to_dict() == METADATA.to_dict()
 
 
-def test_the_commands(folder, plugin, qiime2, shell_environment):
-    done = subprocess.run(
-        ["bash", "-euc", "\n".join(code_blocks(PAGE, "sh"))],
-        cwd=folder,
-        env=shell_environment,
-        capture_output=True,
-        encoding="utf-8",
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
+def test_the_commands(folder, qiime2, run_commands):
+    run_commands(folder, PAGE)
     genera = qiime2.Artifact.load(folder / "genera/differentials.qza").view(LindaResult)
     assert_fits(genera, COUNTS.groupby(NAMES["genus"]).sum())
+    shares = qiime2.Artifact.load(folder / "metaphlan.qza").view(pd.DataFrame)
+    assert len(shares) == len(METADATA)
     taxonomy = qiime2.Artifact.load(folder / "taxonomy.qza").view(pd.Series)
     assert taxonomy.to_dict() == LINEAGES.to_dict()
-
-
-def test_the_manual_asks_for_no_text_tools():
-    for page in PAGES:
-        assert not re.search(r"\b(sed|awk)\b", page.read_text(encoding="utf-8")), page

@@ -177,7 +177,7 @@ def test_the_manual_s_example_runs(tmp_path, monkeypatch):
 
     pyplot.switch_backend("agg")
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(code_blocks("docs/figures.md", "python")), {})
+    exec("\n".join(code_blocks("docs/report.md", "python")), {})
     pyplot.close("all")
     assert (tmp_path / "panel.pdf").read_bytes().startswith(b"%PDF")
 

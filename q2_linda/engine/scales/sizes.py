@@ -1,6 +1,6 @@
 """Each sample's size on a known scale: the value in the table that one unit of abundance gives.
 
-`docs/scales.md` has the method.
+`docs/reference/method.md` has the method.
 """
 
 from __future__ import annotations

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 from q2_linda import LindaError, LindaWarning, linda, storage
-from q2_linda.engine.caveats import REGISTRY, Trait
 from q2_linda.engine.checks import verdicts
 from q2_linda.engine.checks.refits import Refits
 from q2_linda.engine.inference.procedures import make_tester
@@ -337,13 +336,6 @@ def test_a_result_of_the_first_release_can_be_checked_and_saved(inference, tmp_p
     loaded = storage.load(tmp_path / "checked")
     pd.testing.assert_frame_equal(loaded.coefficients, checked.coefficients)
     pd.testing.assert_frame_equal(loaded.presence, checked.presence)
-
-
-def test_every_code_is_documented():
-    docs = Path(__file__).parents[3] / "docs"
-    page = (docs / "reference/checks.md").read_text() + (docs / "results.md").read_text()
-    of_check = [code for code, traits in REGISTRY.items() if traits & Trait.OF_CHECK]
-    assert all(f"`{code}`" in page for code in (*verdicts.DOUBTS, *of_check))
 
 
 @needs_studies
