@@ -32,6 +32,7 @@ FORMULA_LEAD = "Fit again with this formula: "
 REGISTRY: dict[str, Trait] = {
     # The input may have been misread, so that every number answers another question.
     "log-like-values": Trait.NONE,
+    "may-be-amounts": Trait.OF_MODE,
     "load-looks-logged": Trait.NONE,
     "not-features": Trait.NONE,
     "empty-cells": Trait.NONE,

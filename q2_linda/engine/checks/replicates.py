@@ -25,7 +25,7 @@ def with_true_replicates(
     """The claims as the study's random terms leave them, and a mask of those that do not hold.
 
     Those terms may be more than the formula had. `harmed` marks the comparisons that they matter
-    to, which are fitted again. With few clusters, no test has more degrees of freedom than they give.
+    to, which are fitted again. With few clusters, no test has more df than they give.
     """
     if study.model.mixed is None:
         return claims, np.zeros(claims.margin.shape, dtype=bool)

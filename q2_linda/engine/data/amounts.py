@@ -15,6 +15,8 @@ from q2_linda.engine.options import Options
 # Values this small that add up to more than a percentage are neither counts nor shares.
 _LARGEST_LOG = 25
 _PERCENT = 101
+# The totals of percentages differ less than this, even where many rows were removed.
+_UNEVEN_TOTALS = 5
 # The RPKM of genomes add up to 1e9 over their mean length, which is less than this.
 _SHALLOWEST = 1e3
 # No sample is sequenced deeper, and no table of reads lacks a smaller value. Cells per gram do.
@@ -70,6 +72,8 @@ def judge_amounts(
     if reads:
         why += ". They look like estimated reads, so each sample's total was taken for its depth"
     doubts = tuple(_doubt_proportions(table, fractional, totals))
+    if not (reads or doubts):
+        doubts = tuple(_doubt_composition(totals + unassigned))
     return Amounts(False, False, reads, False, _because(False, why), doubts)
 
 
@@ -117,4 +121,16 @@ def _doubt_proportions(table: Table, fractional: int, totals: np.ndarray) -> Ite
             f"The table may hold logarithms: no value is above {cells.max():.3g}, yet most samples "
             "add up to more than 100. LinDA takes logs itself, so give it the raw counts or "
             "proportions.",
+        )
+
+
+def _doubt_composition(totals: np.ndarray) -> Iterator[Caveat]:
+    """For values that are no reads."""
+    low, high = np.quantile(totals, [0.1, 0.9])
+    if high > 1.01 and high > _UNEVEN_TOTALS * low > 0:
+        yield Caveat(
+            "may-be-amounts",
+            f"The values are neither reads nor shares: the samples' totals run from about {low:.3g} "
+            f"to {high:.3g}. They were analysed as a composition, which ignores those totals. If "
+            'they are amounts, such as mM or cells per gram, set data_type to "absolute".',
         )

@@ -57,6 +57,10 @@ CAVEATS = {
         {"table": scaled(np.where(PLACE < 2, 0.05, 1))},
         ["2 shallow", "min_depth"],
     ),
+    "may-be-amounts": (
+        {"table": TABLE.div(TABLE.sum(axis=1) / np.where(IN_B, 8, 90), axis=0)},
+        ["from about 8 to 90", '"absolute"'],
+    ),
     "few-clusters": (
         {"formula": "sex + (1 | cage)", "columns": {"cage": PLACE // 12}},
         ['"cage"', "only 4 groups", "says little"],
