@@ -130,7 +130,7 @@ def _doubt_composition(totals: np.ndarray) -> Iterator[Caveat]:
     if high > 1.01 and high > _UNEVEN_TOTALS * low > 0:
         yield Caveat(
             "may-be-amounts",
-            f"The values are neither reads nor shares: the samples' totals run from about {low:.3g} "
+            f"The values are neither reads nor shares: their totals run from about {low:.3g} "
             f"to {high:.3g}. They were analysed as a composition, which ignores those totals. If "
             'they are amounts, such as mM or cells per gram, set data_type to "absolute".',
         )
