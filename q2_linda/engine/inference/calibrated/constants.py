@@ -56,7 +56,7 @@ FAR = 2.0
 #: the FDR was 6.7% against 6.0% where abundant taxa fall. Stored.
 MODE_ERROR = 0.1
 #: Likewise of the disagreement between two modes after a loss of features, up to `LARGE_CHANGE`.
-#: With next to none, 3.5% of discoveries conflicted between studies, against about 3%. Stored.
+#: With next to none, 3.5% of discoveries conflicted between studies, against 3.3%. Stored.
 LOSS_ERROR = 0.3
 #: Likewise of the correction for spread. Without it, alarms in a more variable group rose from
 #: about 1% to as much as 9%. Stored.
