@@ -26,7 +26,7 @@ def parse_arguments():
     add("--suites", nargs="+", choices=list(SUITES), default=list(SUITES))
     add("--shared", type=Path, default=REPOSITORY.parent / "shared", help="studies and parameters")
     add("--results", type=Path, default=HERE / "results", help="the folder of measurements")
-    add("--figure", type=Path, default=REPOSITORY / "docs" / "images" / "error-control.png")
+    add("--figure", type=Path, default=HERE / "results" / "error-control.png")
     add("--seed", type=int, default=20262, help="use another while changing the procedure")
     add("--share", type=float, default=1.0, help="the share of each scenario's runs to do")
     add("--jobs", type=int, default=1, help="processes; results do not depend on it")
