@@ -20,6 +20,8 @@ from q2_linda.engine.reads.thinning import Thinning
 
 # The search ends once no sample's rate changes by this share, or after this many steps.
 _SETTLED, _MOST_STEPS = 0.05, 5
+# In log2 units. With next to no reads left, levels hardly respond, and a step would have no end.
+_LONGEST_STEP = 5.0
 
 
 def even_depths(
@@ -51,6 +53,7 @@ def find_shift(
             break
         logs = count_logs(counts, rates, Options.pseudocount, cutoff)
         response = Response(logs, depths, basis[:, :1], shift, rates)
-        shift = shift + basis @ ((response.level_size - response.log_depth) @ basis)
+        step = basis @ ((response.level_size - response.log_depth) @ basis)
+        shift = shift + step * _LONGEST_STEP / max(np.ptp(step), _LONGEST_STEP)
         last_rates = rates
     return shift
