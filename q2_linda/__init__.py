@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from q2_linda.api import linda
     from q2_linda.readers import read_metadata, read_table, read_taxonomy
 
-__version__ = "2026.12.0"
+__version__ = "2026.12.1"
 __all__ = [
     "LindaError",
     "LindaResult",

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from q2_linda.engine.caveats import FORMULA_LEAD
 from q2_linda.engine.checks.verdicts import DOUBTS, split_doubts
 from q2_linda.engine.design.comparisons import group_names
 from q2_linda.engine.design.membership import in_cell
@@ -165,7 +166,12 @@ def _remarks(part: Part, findings: Findings) -> list[str]:
             f"threshold but {'is' if one else 'are'} fragile ({'most often ' * (not one)}"
             f"“{reason}”): give the number, but claim nothing more."
         )
-    if not findings.solid:
+    if _formula_is_doubted(part, findings):
+        remarks.append(
+            "The formula seems to leave something out, as the warning says. Settle that before you "
+            "report anything, since the estimates and their intervals depend on it."
+        )
+    elif not findings.solid:
         margin = float(np.median(findings["ci_upper"] - findings["ci_lower"])) / 2
         remarks.append(
             f"Report that no {'reliable' if findings.count else 'clear'} change was found, not "
@@ -177,6 +183,11 @@ def _remarks(part: Part, findings: Findings) -> list[str]:
             f"The separate test of presence finds {count:,} detected more or less often."
         )
     return remarks
+
+
+def _formula_is_doubted(part: Part, findings: Findings) -> bool:
+    name = findings.comparison.name
+    return any(FORMULA_LEAD in c.message and c.concerns(name) for c in part.result.warnings)
 
 
 def _size(findings: Findings, feature: int) -> str:

@@ -118,6 +118,11 @@ class Findings:
         tier = np.where(self.direction == 0, 2, self.fragile)
         return np.lexsort((-np.abs(self["log2fc"]), self["p_value"], tier))
 
+    @property
+    def none_solid(self) -> str:
+        """For the title of a figure, which may be seen without the page."""
+        return ", all fragile" if self.count and not self.solid else ""
+
     def reportable(self, direction: int) -> np.ndarray:
         """The discoveries of one direction that are not fragile, the strongest first."""
         found = self.ranked[: self.solid]

@@ -15,6 +15,7 @@ from q2_linda import LindaError
 from q2_linda.engine.caveats import Caveat
 from q2_linda.report import write_report
 from q2_linda.storage import load
+from tests.engine.checks import invented
 from tests.report import inputs
 from tests.report.reading import Svg, figures, page_text, read_tsv
 from tests.report.test_figures import assert_text_is_legible
@@ -91,7 +92,7 @@ def test_doubts_about_the_zero_point_show_at_every_rank_that_it_was_carried_to(t
 
 def test_the_page_says_which_calibrated_procedure_made_a_result(tmp_path):
     write_report(tmp_path, inputs.sites("site", inference="calibrated").result)
-    assert "calibrated (procedure 2)" in page_text(tmp_path)
+    assert "calibrated (procedure 3)" in page_text(tmp_path)
     assert "Fit again" not in page_text(tmp_path)
     write_report(tmp_path, load(Path(__file__).parents[1] / "fixtures/format-1/calibrated"))
     assert "calibrated (procedure 1)" in page_text(tmp_path)
@@ -252,3 +253,12 @@ def test_the_papers_discoveries_are_each_named(tmp_path, case, count):
     assert f"{count} are discoveries" in page_text(tmp_path)
     assert sum("(Otu" in text for text in Svg(tmp_path, "comparison-1-effects").texts) == count
     assert_text_is_legible(tmp_path)
+
+
+def test_a_wrong_formula_is_to_be_settled_before_anything_is_reported(tmp_path):
+    metadata = invented.grid(person=range(16), run=range(3))
+    metadata["group"] = invented.halves(metadata)
+    result = invented.checked(invented.counts(metadata, metadata.person), metadata, "group")
+    write_report(tmp_path, result)
+    text = page_text(tmp_path)
+    assert "Settle that before you report anything" in text and "uncertain by" not in text

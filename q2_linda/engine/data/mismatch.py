@@ -17,8 +17,9 @@ from q2_linda.engine.labels import as_label, as_number, canonical
 _LONGEST_ID = 200
 _LONGEST_SHOWN = 60
 _ADD_OR_REMOVE = (
-    "Add them to the metadata, or remove them from the table with "
-    "`qiime feature-table filter-samples --m-metadata-file`."
+    "Add them to the metadata, or remove them from the table: with `qiime feature-table "
+    "filter-samples --i-table table.qza --m-metadata-file metadata.tsv --o-filtered-table "
+    "some.qza`, or in Python with read_table(table).loc[read_metadata(metadata).index]."
 )
 
 

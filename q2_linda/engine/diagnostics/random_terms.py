@@ -69,7 +69,7 @@ def _few_clusters(study: Study) -> Iterator[Caveat]:
         return
     df = model.mixed.design_df(np.eye(len(study.reported)))
     for size, group in few:
-        resting = study.reported & (df < size)
+        resting = study.reported & (df < min(2 * size, _FEW_CLUSTERS))
         if resting.any():
             names = tuple(np.array(model.design.names)[resting].tolist())
             message = (
@@ -80,7 +80,7 @@ def _few_clusters(study: Study) -> Iterator[Caveat]:
             if study.options.inference == "published":
                 message += (
                     " The published p-values are far too small wherever the groups happen to "
-                    'agree: report only solid discoveries, or set inference to "calibrated".'
+                    "agree, so report only solid discoveries."
                 )
             yield Caveat("few-clusters", message, names)
             df[resting] = np.inf

@@ -93,6 +93,7 @@ def _scope(findings: Findings, shown: int) -> str:
     count, rule = findings.count, findings.thresholds.rule
     if not count:
         return f"no discoveries at {rule}; the {shown} smallest p-values"
+    rule += findings.none_solid
     if shown < count:
         return f"{shown} of {count:,} discoveries at {rule}: the strongest of each direction"
     return f"{count} {'discovery' if count == 1 else 'discoveries'} at {rule}"

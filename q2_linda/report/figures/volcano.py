@@ -31,7 +31,8 @@ def volcano_chart(findings: Findings) -> Chart:
         "Volcano plot",
         _caption(findings),
         findings,
-        f"{count_of(findings.tested, 'feature')}, discoveries at {thresholds.rule}",
+        f"{count_of(findings.tested, 'feature')}, discoveries at {thresholds.rule}"
+        + findings.none_solid,
         features=findings.ranked,
         y=evidence[findings.ranked],
         # The limits leave room for names.
