@@ -54,7 +54,9 @@ def presence_could_confirm(
         side = study.model.influence @ claims.weights[k] > 1e-12
         clearest = sparse.csr_array(study.reads.uncapped.max() * np.array([side, ~side]))
         best = presence_tests(study, [claims.comparisons[k]], np.arange(2), clearest)[0].p_value
-        family = np.append(tests.p_value[tests.comparison == k], np.max(best, initial=0))
+        # It takes the place of the best real one, which may be just such a feature.
+        others = np.sort(tests.p_value[tests.comparison == k])[1:]
+        family = np.append(others, np.max(best, initial=0))
         possible[k] = len(best) and adjust(np.nan_to_num(family, nan=1), "BH")[-1] <= SECOND_LEVEL
     return possible
 

@@ -214,7 +214,7 @@ def test_a_true_rise_in_a_shallow_group_is_not_held_against_its_detection():
 
 def test_absence_is_a_doubt_only_if_presence_does_not_confirm_it():
     table, metadata = thin_study(n_samples=48)
-    metadata["group"] = ["b"] * 3 + ["a"] * 45
+    metadata["group"] = ["b"] * 4 + ["a"] * 44
     noise = np.arange(48) % 5
     table["twice"] = np.r_[900, 700, np.zeros(46)]
     table["only_b"] = (metadata["group"] == "b") * (500 + noise)

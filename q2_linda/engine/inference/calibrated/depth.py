@@ -54,6 +54,6 @@ def find_shift(
         logs = count_logs(counts, rates, Options.pseudocount, cutoff)
         response = Response(logs, depths, basis[:, :1], shift, rates)
         step = basis @ ((response.level_size - response.log_depth) @ basis)
-        shift = shift + step * _LONGEST_STEP / max(np.ptp(step), _LONGEST_STEP)
+        shift = shift + (step - step.mean()) * _LONGEST_STEP / max(np.ptp(step), _LONGEST_STEP)
         last_rates = rates
     return shift

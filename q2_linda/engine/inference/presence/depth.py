@@ -19,6 +19,8 @@ from q2_linda.engine.study.prepare import Study
 DEPTH_P = 0.05
 # A sum of squares of log depth below this could move no test by half a standard error.
 _NEGLIGIBLE = 1.0
+# A shift of fewer log2 units, or one found from fewer features, is mostly the error of finding it.
+_LEAST_SHIFT, _FEWEST_FEATURES = 0.6, 20
 
 
 def effective_depths(study: Study) -> np.ndarray | None:
@@ -31,7 +33,10 @@ def effective_depths(study: Study) -> np.ndarray | None:
         return reads.sizes if reads.found else None
     # A few large sums have no typical feature, so a coarse rank asks the finest.
     counts = reads.uncapped if study.scale.removes_mode else reads.of_finest()
-    return reads.sizes * np.exp2(find_shift(study.model, counts, reads.sizes, reads.cutoff))
+    if counts.shape[0] < _FEWEST_FEATURES:
+        return reads.sizes
+    shift = find_shift(study.model, counts, reads.sizes, reads.cutoff)
+    return reads.sizes * np.exp2(shift * (np.ptp(shift) >= _LEAST_SHIFT))
 
 
 def thinnings(

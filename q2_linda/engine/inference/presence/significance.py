@@ -117,7 +117,9 @@ def _reasons(
         as_given[own] = detections(cells) @ members
         seen[own] = as_given[own] if thinning is None else detections(cells, thinning) @ members
     words = np.array(["seldom-seen", "seldom-seen-at-even-depth", "nearly-always-seen", ""], object)
-    return words[np.select([as_given < least, seen < least, sizes - seen < least], range(3), 3)]
+    # Misses that only thinning would make are no finding about presence.
+    never_missed = (sizes - seen < least) | (as_given >= sizes)
+    return words[np.select([as_given < least, seen < least, never_missed], range(3), 3)]
 
 
 def _logistic_design(model: Model, depths: np.ndarray | None) -> tuple[LogisticDesign, np.ndarray]:
