@@ -28,15 +28,6 @@ def test_released_parameters_can_be_given_by_position(actions, trial, action, ta
     assert {name: getattr(options, name) for name in given} == expected
 
 
-def test_the_main_help_is_short_and_opens_with_what_most_people_need(plugin, shell_environment):
-    command = ["qiime", "linda", "differential-abundance", "--help"]
-    text = subprocess.check_output(command, env=shell_environment, encoding="utf-8")
-    opening, _, options = text.partition("Inputs:")
-    assert "compare" in opening and "zero" not in opening
-    # The options under "Miscellaneous" are QIIME 2's own, and vary with its release.
-    assert len((opening + options.partition("Miscellaneous:")[0]).splitlines()) < 100
-
-
 def test_a_galaxy_form_has_the_detail_and_explains_its_choices():
     code = """
 import sys, types

@@ -66,3 +66,12 @@ print(*set(sys.modules) - before)
     heavy = ("scipy", "statsmodels", "matplotlib", "jinja2", "tqdm", "q2_linda.report")
     heavy += ("q2_linda.simulation", "q2_linda.storage", "q2_linda.engine.fitting")
     assert [name for name in loaded if name.startswith(heavy)] == []
+
+
+def test_the_main_help_is_short_and_opens_with_what_most_people_need(plugin, shell_environment):
+    command = ["qiime", "linda", "differential-abundance", "--help"]
+    text = subprocess.check_output(command, env=shell_environment, encoding="utf-8")
+    opening, _, options = text.partition("Inputs:")
+    assert "compare" in opening and "zero" not in opening
+    # The options under "Miscellaneous" are QIIME 2's own, and vary with its release.
+    assert len((opening + options.partition("Miscellaneous:")[0]).splitlines()) < 100
