@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from q2_linda.engine.checks.claims import Claims
-from q2_linda.engine.checks.second_opinions import agrees
+from q2_linda.engine.checks.second_opinions import SECOND_LEVEL, SLACK, agrees
 from q2_linda.engine.fitting.stored import capped_df
 from q2_linda.engine.fitting.student import CONFIDENCE, two_sided_p
-from q2_linda.engine.inference.adjustment import adjust
 from q2_linda.engine.inference.procedures import make_tester, procedure
 from q2_linda.engine.progress import step
 from q2_linda.engine.study.prepare import Study
@@ -36,15 +35,9 @@ def with_true_replicates(
     holds = np.zeros(claims.margin.shape, dtype=bool)
     every = np.arange(len(claims.ids))
     for k, p_values in enumerate(again.p_value.T):
-        if harmed[k]:
-            # The new test is no second opinion, but the right one, so it gets no slack.
-            allowed = np.maximum(1 - CONFIDENCE, adjust(claims.p_value[:, k], "BH"))
-            same_way = again.log2fc[:, k] * claims.log2fc[:, k] > 0
-            holds[:, k] = (
-                same_way & (adjust(p_values, "BH") <= allowed) & (p_values <= 1 - CONFIDENCE)
-            )
-        else:
-            holds[agrees(claims, k, every, again.log2fc[:, k], p_values), k] = True
+        # A test with the missing terms is no second opinion, but the right one, so it has no slack.
+        level, slack = (1 - CONFIDENCE, 1) if harmed[k] else (SECOND_LEVEL, SLACK)
+        holds[agrees(claims, k, every, again.log2fc[:, k], p_values, level, slack), k] = True
     # Of what holds, the other checks ask what they would have asked of the right formula.
     changed: dict[str, Any] = {
         name: np.where(holds & harmed, getattr(again, name), getattr(claims, name))

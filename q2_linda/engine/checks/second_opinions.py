@@ -62,9 +62,15 @@ def presence_could_confirm(
 
 
 def agrees(
-    claims: Claims, k: int, places: np.ndarray, effects: np.ndarray, p_values: np.ndarray
+    claims: Claims,
+    k: int,
+    places: np.ndarray,
+    effects: np.ndarray,
+    p_values: np.ndarray,
+    level: float = SECOND_LEVEL,
+    slack: float = SLACK,
 ) -> np.ndarray:
     """The `places` among the claims, with -1 for none, at which a family of tests agrees."""
-    allowed = np.maximum(SECOND_LEVEL, SLACK * adjust(claims.p_value[:, k], "BH"))[places]
-    found = (adjust(p_values, "BH") <= allowed) & (p_values <= SECOND_LEVEL)
+    allowed = np.maximum(level, slack * adjust(claims.p_value[:, k], "BH"))[places]
+    found = (adjust(p_values, "BH") <= allowed) & (p_values <= level)
     return places[found & (effects * claims.log2fc[places, k] > 0) & (places >= 0)]
